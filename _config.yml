@@ -32,7 +32,7 @@ sphinx:
       - sphinx_external_toc
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
-      - overdisp_core.replication.citation_style
+      - overdisp_core.publishing.citation_style
     language: en
     html_copy_source: false
     html_theme_options:

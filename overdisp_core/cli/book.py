@@ -24,8 +24,8 @@ def add(commands: Any) -> ArgumentParser:
 
 
 def main(args: Namespace) -> int:
-    from overdisp_core.replication import book, browser
-    from overdisp_core.replication.pdf import write_pdf
+    from overdisp_core.publishing import book, browser
+    from overdisp_core.publishing.pdf import write_pdf
 
     if args.pdf or args.screenshots:
         browser.find_chromium()  # now, rather than after minutes of work

@@ -23,13 +23,13 @@ def add(commands: Any) -> ArgumentParser:
 
 
 def main(args: Namespace) -> int:
+    from overdisp_core.publishing.glue import Glue
+    from overdisp_core.publishing.pages import finished
+    from overdisp_core.publishing.plain import plain_notebook
     from overdisp_core.replication.cases import find_case
     from overdisp_core.replication.files import write_whole
-    from overdisp_core.replication.glue import Glue
     from overdisp_core.replication.ledger import read_ledger
     from overdisp_core.replication.notebooks import load
-    from overdisp_core.replication.pages import finished
-    from overdisp_core.replication.plain import plain_notebook
     from overdisp_core.replication.runner import run_one
     from overdisp_core.replication.verification import verify
 

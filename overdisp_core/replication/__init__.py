@@ -1,4 +1,4 @@
-"""Case studies that check themselves: the ledger, the notebook runner and the book.
+"""Case studies that check themselves: the ledger and the notebook runner.
 
 A notebook needs only the three functions exported here. Importing them loads no notebook tool.
 """

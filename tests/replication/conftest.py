@@ -7,7 +7,7 @@ import pytest
 
 from overdisp_core.cli import main
 from overdisp_core.errors import InputError
-from overdisp_core.replication.browser import chromium, find_chromium
+from overdisp_core.publishing.browser import chromium, find_chromium
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]

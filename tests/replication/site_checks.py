@@ -4,7 +4,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
-from overdisp_core.replication.browser import DESKTOP, PHONE, visit
+from overdisp_core.publishing.browser import DESKTOP, PHONE, visit
 
 FAULTS = r"""() => {
     const faults = [], all = selector => [...document.querySelectorAll(selector)];

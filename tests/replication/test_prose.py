@@ -2,9 +2,9 @@
 
 import pytest
 
-from overdisp_core.replication.glue import Glue, formatted, sources_of
+from overdisp_core.publishing.glue import Glue, formatted, sources_of
+from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.replication.ledger import Check, Row
-from overdisp_core.replication.plain import plain_markdown
 
 ROW = Row("a.k", "dean1992", "Table 1", "-.5", "exact", "<i>x</i>\n\n{eval}`1`", -0.5, 0.05)
 

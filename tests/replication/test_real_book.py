@@ -7,7 +7,7 @@ import pytest
 from bs4 import BeautifulSoup
 from site_checks import search, site_faults
 
-from overdisp_core.replication import book
+from overdisp_core.publishing import book
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.ledger import read_ledger
 from overdisp_core.replication.notebooks import load

@@ -9,9 +9,9 @@ from bs4 import BeautifulSoup
 from pypdf import PdfReader
 from site_checks import search, site_faults
 
-from overdisp_core.replication import book
+from overdisp_core.publishing import book
+from overdisp_core.publishing.pdf import write_pdf
 from overdisp_core.replication.notebooks import load
-from overdisp_core.replication.pdf import write_pdf
 from overdisp_core.replication.runner import run_one
 
 FAULTY_CELLS = {

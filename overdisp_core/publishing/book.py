@@ -12,15 +12,15 @@ import nbformat
 from nbformat.v4 import new_markdown_cell
 
 from overdisp_core.errors import InputError
-from overdisp_core.replication import site
+from overdisp_core.publishing import site
+from overdisp_core.publishing.glue import EVERY_CASE, Glue, sources_of
+from overdisp_core.publishing.markup import prose_of, rewrite
+from overdisp_core.publishing.pages import blemishes, finished
+from overdisp_core.publishing.plain import plain_notebook
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.files import replace_folder, scratch
-from overdisp_core.replication.glue import EVERY_CASE, Glue, sources_of
 from overdisp_core.replication.ledger import read_ledger
-from overdisp_core.replication.markup import prose_of, rewrite
 from overdisp_core.replication.notebooks import is_notebook, load
-from overdisp_core.replication.pages import blemishes, finished
-from overdisp_core.replication.plain import plain_notebook
 from overdisp_core.replication.runner import Run, run_all
 from overdisp_core.replication.verification import Verification, verify
 

@@ -9,8 +9,8 @@ import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from overdisp_core.replication.citations import cite
-from overdisp_core.replication.markup import Directive, rewrite
+from overdisp_core.publishing.citations import cite
+from overdisp_core.publishing.markup import Directive, rewrite
 from overdisp_core.replication.notebooks import tags
 
 _OPTIONS = re.compile(r"\A(?:---\n.*?\n---\n|(?: *:[\w-]+:[^\n]*\n)+)", re.DOTALL)

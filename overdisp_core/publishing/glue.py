@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from overdisp_core.replication import scoreboard
+from overdisp_core.publishing import scoreboard
+from overdisp_core.publishing.markup import Directive, rewrite
 from overdisp_core.replication.ledger import Check
-from overdisp_core.replication.markup import Directive, rewrite
 from overdisp_core.replication.recorder import Value
 
 _REFERENCE = re.compile(r"(?:(?P<page>[^:]+)::)?(?P<name>[^:]*)(?::(?P<spec>.*))?", re.DOTALL)

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from overdisp_core.replication.glue import Glue, formatted
-from overdisp_core.replication.markup import prose_of
+from overdisp_core.publishing.glue import Glue, formatted
+from overdisp_core.publishing.markup import prose_of
+from overdisp_core.publishing.scoreboard import published_section
 from overdisp_core.replication.notebooks import tags
 from overdisp_core.replication.runner import Run
-from overdisp_core.replication.scoreboard import published_section
 
 _RAW_OBJECT = re.compile(r"<[\w. ]+ at 0x|^\[?<(Axes|Figure|matplotlib)|\bnp\.(float|int)\d+\(")
 _LONGEST_OUTPUT = 60  # lines of text, or rows of a table

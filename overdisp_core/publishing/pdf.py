@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
 
-from overdisp_core.replication.browser import chromium, visit
+from overdisp_core.publishing.browser import chromium, visit
 from overdisp_core.replication.files import scratch, write_whole
 
 _SCREEN_ONLY = ".headerlink, .download-notebook, .toctree-wrapper, details.published, script"

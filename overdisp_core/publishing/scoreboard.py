@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from html import escape
 
-from overdisp_core.replication.citations import cite
+from overdisp_core.publishing.citations import cite
 from overdisp_core.replication.ledger import DISAGREEMENTS, VERDICTS, Check
 
 

@@ -1,0 +1,1 @@
+"""From executed notebooks to what people read: the site, its PDF and notebooks to download."""

@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from .fitting import fit
     from .inference.anova import anova
     from .inference.compare import compare, qaic
-    from .inference.effects import group_effects, margins, ratios
+    from .inference.effects import group_effects, ratios
     from .inference.envelope import envelope
     from .inference.frequencies import rootogram
     from .inference.many import fit_many
+    from .inference.margins import margins
     from .inference.mixing import convexity, mixing_distribution
     from .inference.profile import profile
     from .inference.resampling import bootstrap, jackknife
@@ -33,7 +34,8 @@ _HOMES = {
     "fitting": ("fit",),
     "inference.anova": ("anova",),
     "inference.compare": ("compare", "qaic"),
-    "inference.effects": ("group_effects", "margins", "ratios"),
+    "inference.effects": ("group_effects", "ratios"),
+    "inference.margins": ("margins",),
     "inference.envelope": ("envelope",),
     "inference.frequencies": ("rootogram",),
     "inference.many": ("fit_many",),

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .design.build import Design
-from .design.formula import Part
-from .errors import ConvergenceError, OverdispWarning
+from .design.coding import Part
+from .errors import ConvergenceError, warn
 from .estimators import npml
-from .estimators.covariance import EMPIRICAL
-from .estimators.model import EQL, Model
+from .estimators.model import EMPIRICAL, EQL, Model
 from .estimators.stack import Piece, solve
 from .guards import quiet
 from .models.family import Family
-from .models.mass_points import MassPoints
-from .models.tilted import GeneralisedPoisson
 from .options import specify
-from .result.estimates import Findings, read
+from .result import cautions, spread
+from .result.estimates import Findings, listed, read
 from .result.fit import Fit
+from .result.fitted import Fitted
+
+_WORTH_MORE_POINTS = 0.01  # of Lindsay's gradient function
 
 
 def fit(
@@ -49,8 +49,9 @@ def fit(
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ x + log(dose + 10)"`` or ``"cbind(dead, alive) ~ diet"``, in formulaic's
-        syntax. A formula is code and is evaluated: never build one from untrusted text.
+        Such as ``"y ~ x + log(dose + 10)"`` or ``"cbind(dead, alive) ~ diet"``, as in R
+        (see :doc:`formulas`). A formula is code and is evaluated: never build one from
+        untrusted text.
     data : table
         A pandas or Polars DataFrame, or a dict of arrays. It is not changed. Rows with a gap
         in any column used are dropped.
@@ -73,7 +74,8 @@ def fit(
         "cloglog" or "loglog" for proportions.
     trials, exposure, offset, weights : str, array or number
         With ``trials`` the response is the number of successes. ``exposure`` multiplies the
-        mean, ``offset`` is added to the linear predictor, and ``weights`` are frequencies.
+        mean, ``offset`` is added to the linear predictor, and ``weights`` are frequencies. A
+        pandas Series is matched to the rows of a pandas table by label.
     cluster : str or array
         Labels for cluster-robust standard errors and for resampling.
     group : str or array
@@ -89,10 +91,14 @@ def fit(
         "observed" (the default for "ml") or "expected" information; the sandwiches "HC0",
         "HC1", "HC3", "stata" and "cluster" (the default with ``cluster``); or, for a Poisson
         or binomial fit, the sandwich whose middle is the "nb2" or "betabinomial" variance.
+        With ``cluster``, the first five are their clustered forms.
     dispersion_cov : {"cumulants", "gamma", "curvature"}
-        The standard error of a dispersion from a quasi-likelihood method: Nakashima's formula
-        (the default for the negative binomial by moments or pseudo-likelihood), the gamma model
-        with scale 2, or the curvature of the criterion (the default for EQL's form i).
+        The standard error of a dispersion from a quasi-likelihood method. "cumulants" is
+        Nakashima's formula, with the skewness and kurtosis of the negative binomial or
+        beta-binomial. It goes with moments and pseudo-likelihood, and is their default for the
+        negative binomial and for a dispersion formula. The others treat the residuals as normal:
+        the gamma model with scale 2, and the curvature of the criterion (the default for EQL's
+        form i).
 
     Returns
     -------
@@ -113,18 +119,17 @@ def fit(
     >>> round(fit.dispersion, 4)
     0.0488
     """
-    arguments = dict(locals())
-    result = fit_design(*specify(**arguments))
-    for message in result._findings.warnings:
-        warnings.warn(message, OverdispWarning, stacklevel=2)
-    return result
+    result = fit_design(*specify(formula, data, dict(locals())))
+    for message in result.findings.warnings:
+        warn(message)
+    return Fit(result)
 
 
 @quiet
-def fit_design(model: Model, design: Design) -> Fit:
+def fit_design(asked: Model, design: Design) -> Fitted:
     """Fit a checked model to a checked design, keeping any warnings in the result."""
-    found, asked = Findings(), model
-    model, design = identifiable(model, design, found)
+    found = Findings()
+    model, design = identifiable(asked, design, found)
     (piece,) = solve(model, design)
     saturated = piece.problem.nobs.item() <= piece.problem.blocks["mean"].stop
     if saturated and _estimates_something(model.family, design):
@@ -132,24 +137,19 @@ def fit_design(model: Model, design: Design) -> Fit:
         (piece,) = solve(model, design)
     if not piece.solution.converged[0]:
         raise ConvergenceError(_why_not(model))
-    if saturated and model.cov in EMPIRICAL:
-        found.add(None, "No observation is left once the mean is fitted, so there is no sandwich.")
     cov = piece.covariance(design.cluster)
     estimates = read(piece, design, cov, found)
-    value = piece.solution.value[0]
-    widths = {name: p.X.shape[1] for name, p in piece.problem.predictors.items()}
-    working = None if cov.working_dispersion is None else float(cov.working_dispersion[0])
-    result = Fit(
-        piece.model, design, estimates, cov.chosen[0], float(value), found, widths, asked, working
+    result = Fitted(
+        piece.model, asked, design, estimates, cov, float(piece.solution.value[0]), found
     )
-    _last_checks(result, piece, found)
+    for note in (*result.family.cautions(design.size, result.jets), *_sandwich_notes(result)):
+        found.add(None, note)
+    _check_mass_points(result, piece)
     return result
 
 
 def _estimates_something(family: Family, design: Design) -> bool:
-    return isinstance(family, MassPoints) or any(
-        design.part(p.name).names for p in family.parameters
-    )
+    return bool(family.mass_points) or any(design.part(p.name).names for p in family.parameters)
 
 
 def _base(model: Model, found: Findings, reason: str) -> Model:
@@ -162,18 +162,12 @@ def _base(model: Model, found: Findings, reason: str) -> Model:
 def identifiable(model: Model, design: Design, found: Findings) -> tuple[Model, Design]:
     """Drop whatever the design could not show, whatever the counts."""
     family = model.family
-    alone = (
-        design.group is None or np.bincount(design.group, design.weights + 0 * design.y).max() == 1
-    )
-    if (
-        family.proportions
-        and design.size.max() == 1
-        and alone
-        and _estimates_something(family, design)
-    ):
-        return _base(
-            model, found, "every row has one trial, so its mean fixes its variance"
-        ), design
+    alone = design.group is None or np.bincount(design.group, design.frequencies).max() == 1
+    continuous = family.constant_factor and np.any(design.y % 1)
+    binary = family.proportions and design.size.max() == 1 and not continuous
+    if binary and alone and _estimates_something(family, design):
+        reason = "every row has one trial, so its mean fixes its variance"
+        return _base(model, found, reason), design
     second = next((p for p in family.parameters if p.name in ("power", "quadratic")), None)
     if second and design.part(second.name).names and _one_mean(design):
         found.add(
@@ -204,33 +198,38 @@ def _why_not(model: Model) -> str:
     return f"The {family.name} fit by {model.method!r} did not converge. {advice}"
 
 
-def _last_checks(result: Fit, piece: Piece, found: Findings) -> None:
-    """What only some families can get wrong."""
-    family, design, coef = piece.model.family, result._design, piece.solution.coef
-    if isinstance(family, MassPoints):
-        if family.points == 1:
-            found.add(
-                "boundary", f"One mass point is enough, so this is the {family.base.name} fit."
-            )
-        elif result.dispersion == np.inf:
-            found.add(
-                "boundary",
-                "A mass point is at infinity, where the count is certain, so σ is infinite. "
-                "The intercept is the mean of the other points.",
-            )
-        asked = result._asked.family
-        if isinstance(asked, MassPoints) and asked.points is None:
-            grid = npml.candidates(family, piece.problem, coef, 401)
-            if npml.gradient_function(family, piece.problem, coef, grid).max() > 0.01:
-                note = (
-                    f"The search stopped at {family.points} mass points, and more would fit better."
-                )
-                found.add(None, note)
-    if isinstance(family, GeneralisedPoisson) and np.min(result._eta["dispersion"]) < 0:
-        lost = np.abs(1 - family.cdf(np.inf, design.size, result._jets)).max()
-        if lost > 0.005:
-            found.add(
-                None,
-                f"With so little dispersion the generalised Poisson's probabilities miss a total "
-                f"of one by up to {lost:.2g}, so the fit is unreliable. Use 'com-poisson'.",
-            )
+def _sandwich_notes(fit: Fitted) -> list[str]:
+    if fit.model.cov not in EMPIRICAL:
+        return cautions.of_independence(fit)
+    lost = [
+        name
+        for part, e in fit.estimates.items()
+        for name in np.array(e.names, object)[e.estimable & np.isnan(fit.bse(part))]
+    ]
+    unit = "row" if fit.design.cluster is None and fit.design.group is None else "cluster"
+    note = (
+        f"There is no sandwich for {listed(lost)}: too few {unit}s bear on the estimate for their "
+        f"residuals to show its variance. Drop any term that singles out a {unit}, or use the "
+        "model's own standard errors."
+    )
+    return [note] if lost else []
+
+
+def _check_mass_points(fit: Fitted, piece: Piece) -> None:
+    family, asked, coef = fit.family.mass_points, fit.asked.family.mass_points, piece.solution.coef
+    if not (family and asked):
+        return
+    if family.points == 1:
+        note = f"One mass point is enough, so this is the {family.base.name} fit."
+        fit.findings.add("boundary", note)
+    elif spread.table(fit).loc["σ", "estimate"] == np.inf:
+        fit.findings.add(
+            "boundary",
+            "A mass point is at infinity, where the count is certain, so σ is infinite. "
+            "The intercept is the mean of the other points.",
+        )
+    if asked.points is None:
+        grid = npml.candidates(family, piece.problem, coef, 401)
+        if npml.gradient_function(family, piece.problem, coef, grid).max() > _WORTH_MORE_POINTS:
+            note = f"The search stopped at {family.points} mass points, and more would fit better."
+            fit.findings.add(None, note)

@@ -2,61 +2,83 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Collection
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .design import columns, formula
 from .design.build import Design, build_design
+from .design.coding import Part
 from .design.columns import check_choice
-from .design.formula import Part
+from .design.response import success_word
 from .errors import InputError
-from .estimators.covariance import EMPIRICAL, MODEL_BASED, WORKING
-from .estimators.model import EQL, Model
-from .models.beta_binomial import BetaBinomial
+from .estimators.model import EMPIRICAL, EQL, MODEL_BASED, WORKING, Model
 from .models.family import QUASI_METHODS, Family
 from .models.links import LINKS
-from .models.mass_points import MassPoints
-from .models.mixtures import NormalMixture
-from .models.negative_binomial import NegativeBinomial
-from .models.quasi import VarianceFamily
 from .models.registry import FAMILIES
 from .models.zeros import ExtraZeros
 
 ARRAYS = ("trials", "exposure", "offset", "weights", "cluster", "group")
 
 
-def specify(formula: str, data: Any, **given: Any) -> tuple[Model, Design]:
+def specify(
+    text: str, data: Any, given: dict[str, Any], not_in_dot: Collection[str] = ()
+) -> tuple[Model, Design]:
     """Check the arguments against each other, then against the data."""
-    sides = {
-        name: _side(given[argument], argument)
-        for name, argument in (("dispersion",) * 2, ("zero",) * 2, ("zero", "hurdle"))
-        if given[argument] is not None and not (name == "dispersion" and _is_number(given[name]))
-    }
-    proportions = given["trials"] is not None or bool(re.match(r"\s*cbind\s*\(", str(formula)))
-    family = _family(given, proportions)
+    table = columns.as_frame(data)
+    left, right = formula.split(text)
+    left, sides = formula.spelt_out(left, table.columns), {"mean": right}
+    fixed = _is_number(given["dispersion"])
+    for name, argument in (("dispersion", "dispersion"), ("zero", "zero"), ("zero", "hurdle")):
+        if given[argument] is not None and not (name == "dispersion" and fixed):
+            sides[name] = _side(given[argument], argument)
+    arrays = {k: columns.aligned(given[k], data, table, k) for k in ARRAYS if given[k] is not None}
+    family = _family(given, _trials(left, table, given["family"], arrays))
     model = _model(family, given, regression=sides.get("dispersion", "1") != "1")
-    arrays = {role: given[role] for role in ARRAYS}
-    design = build_design(formula, data, sides, arrays, whole=model.has_likelihood)
-    if _is_number(given["dispersion"]):
-        design = hold(model.family, design, "dispersion", given["dispersion"])
+    design = build_design(table, left, sides, arrays, model.has_likelihood, not_in_dot)
+    if fixed:
+        design = _hold(model.family, design, float(given["dispersion"]))
     if design.group is not None and design.cluster is not None:
         raise InputError("With group=, cov='cluster' uses the groups: leave out cluster=.")
     return model, design
 
 
-def hold(family: Family, design: Design, name: str, value: float) -> Design:
-    """The design with a parameter fixed at a value."""
-    parameter = family.parameter(name)
+def _trials(left: str, table: pd.DataFrame, family: object, arrays: dict[str, Any]) -> bool:
+    """Whether the rows have trials. A binary response is given one trial each, as in R."""
+    response, *failures = formula.responses(left)
+    if failures or "trials" in arrays:
+        return True
+    if family is None:
+        words = response.plain and success_word(columns.column(table, response.name))
+        binary = bool(words)
+    else:
+        binary = _named(family).proportions
+    if binary:
+        arrays["trials"] = 1
+    return binary
+
+
+def _named(family: Any) -> Family:
+    if isinstance(family, Family):
+        return family
+    check_choice("family", family, FAMILIES)
+    return FAMILIES[family]
+
+
+def _hold(family: Family, design: Design, value: float) -> Design:
+    """The design with the dispersion fixed at a value."""
+    parameter = family.parameter("dispersion")
     assert parameter is not None
-    with np.errstate(invalid="ignore"):
-        level = parameter.link.predictor(float(value))
-    at_limit = parameter.link.unbounded and (value == 0 or parameter.link.value(level) == 1 < level)
-    if not np.isfinite(level + value) or (at_limit and np.sign(level) not in parameter.edges):
+    with np.errstate(all="ignore"):
+        level = parameter.link.forward(value)
+    at_edge = np.isinf(level) and np.sign(level) in parameter.edges
+    if not (np.isfinite(value) and (np.isfinite(level) or at_edge)):
         raise InputError(f"The {family.name} family cannot have {parameter.symbol} = {value:g}.")
-    return design.with_part(name, Part.fixed(level))
+    return design.with_part("dispersion", Part.fixed(level))
 
 
 def _is_number(value: object) -> bool:
@@ -65,24 +87,14 @@ def _is_number(value: object) -> bool:
 
 def _side(value: object, argument: str) -> str:
     terms = value.strip().removeprefix("~").strip() if isinstance(value, str) else ""
-    if not terms or "~" in re.sub("`[^`]*`", "", terms):
+    if not terms or len(formula.halves(terms)) > 1:
         also = ", or a number" if argument == "dispersion" else " or '~ 1'"
         raise InputError(f"{argument}= must be a formula such as '~ x'{also}; got {value!r:.60}.")
     return terms
 
 
 def _family(given: dict[str, Any], proportions: bool) -> Family:
-    family = given["family"]
-    if family is None:
-        family = "binomial" if proportions else "poisson"
-    if not isinstance(family, Family):
-        check_choice("family", family, FAMILIES)
-        family = FAMILIES[family]
-    if family.proportions and not proportions:
-        raise InputError(
-            f"The {family.name} family is for proportions: give trials= (trials=1 for a binary "
-            "response), or write cbind(successes, failures) ~ ..."
-        )
+    family = _named(given["family"] or ("binomial" if proportions else "poisson"))
     if proportions and not family.proportions:
         raise InputError(
             f"The {family.name} family is for counts and takes no trials. Use exposure= for a "
@@ -94,7 +106,7 @@ def _family(given: dict[str, Any], proportions: bool) -> Family:
     if given["dispersion"] is not None and family.parameter("dispersion") is None:
         raise InputError(f"The {family.name} family has no dispersion to fix or to model.")
     if given["group"] is not None:
-        if not isinstance(family, NormalMixture | MassPoints):
+        if not family.effect:
             raise InputError(
                 "group= needs a normal mixture or mass points: 'poisson-lognormal', "
                 "'logistic-normal', 'poisson-npml' or 'binomial-npml'. For cluster-robust "
@@ -110,12 +122,10 @@ def _with_zeros(family: Family, given: dict[str, Any]) -> Family:
         return family
     if given["zero"] is not None and given["hurdle"] is not None:
         raise InputError("Give zero= for zero inflation or hurdle= for a hurdle, not both.")
-    negative = isinstance(family, BetaBinomial) and family.negative
-    plain = family == family.base or isinstance(family, NegativeBinomial | BetaBinomial)
-    if not plain or negative or not family.link.unbounded:
+    if not family.takes_zeros or given["group"] is not None:
         raise InputError(
-            "zero= and hurdle= go with the Poisson or negative binomial (log link), the "
-            f"binomial, or the beta-binomial with ρ ≥ 0; not with this {family.name} family."
+            f"zero= and hurdle= do not go with this {family.name} model. They need a likelihood, "
+            "with no groups, mass points or negative ρ; and for counts, the log link."
         )
     return ExtraZeros(link=family.link, counts=family, hurdle=given["hurdle"] is not None)
 
@@ -148,16 +158,18 @@ def _model(family: Family, given: dict[str, Any], regression: bool) -> Model:
 
     correction = given["correction"] or ("df" if method == "moments" else "none")
     check_choice("correction", correction, ("none", "df", "leverage"))
-    if method in ("ml", "ql-ml") and correction != "none":
-        adjustable = isinstance(family, NegativeBinomial | BetaBinomial) and method == "ml"
-        if correction == "df" or not adjustable or family.name in ("nb1", "nbp"):
-            raise InputError(
-                f"correction={correction!r} does not apply to {family.name} by {method!r}. With "
-                "a likelihood the one correction is 'leverage' (Cox–Reid), for 'nb2' and "
-                "'betabinomial' by 'ml'."
-            )
+    cox_reid = correction == "leverage" and method == "ml" and family.cox_reid
+    if method in ("ml", "ql-ml") and correction != "none" and not cox_reid:
+        raise InputError(
+            f"correction={correction!r} does not apply to {family.name} by {method!r}. With a "
+            "likelihood the one correction is 'leverage' (Cox–Reid), for 'nb2' and "
+            "'betabinomial' by 'ml'."
+        )
     cov = _covariance(family, method, given)
-    return Model(family, method, correction, cov, _dispersion_cov(family, method, eql, given), eql)
+    choices = _dispersion_covs(family, method, eql, regression)
+    chosen = given["dispersion_cov"] or choices[0]
+    check_choice(f"dispersion_cov for {family.name} by {method!r}", chosen, choices)
+    return Model(family, method, correction, cov, chosen, eql)
 
 
 def _with_dispersion_link(family: Family, link: str | None, method: str) -> Family:
@@ -167,12 +179,12 @@ def _with_dispersion_link(family: Family, link: str | None, method: str) -> Fami
     if parameter is None:
         raise InputError(f"The {family.name} family has no dispersion, so no dispersion_link.")
     choices = [parameter.link.name]
-    if isinstance(family, VarianceFamily) and method in QUASI_METHODS and len(choices) == 1:
+    if method in QUASI_METHODS:
         choices = list(dict.fromkeys([*choices, "log", "identity"]))
     check_choice(f"dispersion link for {family.name} by {method!r}", link, choices)
-    if not isinstance(family, VarianceFamily):
+    if link == parameter.link.name:
         return family
-    return replace(family, dispersion_link=LINKS[link])
+    return replace(family.for_quasi_likelihood(), dispersion_link=LINKS[link])
 
 
 def _covariance(family: Family, method: str, given: dict[str, Any]) -> str:
@@ -191,14 +203,13 @@ def _covariance(family: Family, method: str, given: dict[str, Any]) -> str:
     return str(cov)
 
 
-def _dispersion_cov(family: Family, method: str, eql: EQL, given: dict[str, Any]) -> str:
+def _dispersion_covs(family: Family, method: str, eql: EQL, regression: bool) -> list[str]:
+    """The formulas for the dispersion's standard error that suit the method, the default first."""
     if method in ("ml", "ql-ml"):
-        choices = ["curvature"]
-    elif method == "eql" and eql.form != "iii":
-        choices = ["curvature", "gamma"] if eql.form == "i" else ["gamma", "curvature"]
-    else:
-        choices = ["cumulants"] * isinstance(family, NegativeBinomial) + ["gamma"]
-        choices += ["curvature"] * (method != "moments")
-    chosen = given["dispersion_cov"] or choices[0]
-    check_choice(f"dispersion_cov for {family.name} by {method!r}", chosen, choices)
-    return str(chosen)
+        return ["curvature"]
+    if method == "eql" and eql.form != "iii":
+        return ["curvature", "gamma"] if eql.form == "i" else ["gamma", "curvature"]
+    both = (
+        ["cumulants", "gamma"] if family.exact_cumulants or regression else ["gamma", "cumulants"]
+    )
+    return both if method == "moments" else [*both, "curvature"]

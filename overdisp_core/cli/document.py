@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from overdisp_core.cli.console import spelt
-from overdisp_core.result.fit import Fit
+from overdisp_core.result.fit import Fit, record
+from overdisp_core.result.summary import notes
+from overdisp_core.spelling import spelt
 
 FORMAT_VERSION = 1
 """Raised when a key is removed or changes its meaning, and not when one is added."""
@@ -22,7 +23,7 @@ _ATTRIBUTES = (
 
 def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
     """Strict JSON in ASCII. Every key is always there; a number that is not finite is null."""
-    model, design = fit._model, fit._design
+    model, design = record(fit).model, record(fit).design
     constant = not design.part("dispersion").varies
     table = fit.dispersion_table().rename(lambda symbol: spelt(symbol, "ascii").split()[0])
     document = {
@@ -42,7 +43,7 @@ def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
         "dispersion_model": None if constant else fit.tidy("dispersion"),
         "zero_model": fit.tidy("zero") if "zero" in design.parts else None,
         "dropped": design.left_out,
-        "notes": fit._findings.notes,
+        "notes": notes(record(fit)),
         "warnings": warnings,
     }
     return json.dumps(_plain(document), indent=2, allow_nan=False)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Array, Index
 from ..errors import InputError
-from ..models.jets import Array
-from . import columns, formula
-from .columns import refuse
-from .formula import Part
+from . import columns, formula, response
+from .coding import Coding, Part
 from .rows import take
+from .specification import Specification, own_column
+
+_MOST_REPEATS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -29,24 +32,27 @@ class Design:
     weights: Array
     parts: dict[str, Part]
     frame: pd.DataFrame
-    """The covariates, under the caller's index."""
+    """The columns that the specification reads, under the caller's index."""
+    specification: Specification
     proportions: bool
-    cluster: Array = None
-    group: Array = None
+    cluster: Array | None = None
+    group: Array | None = None
     group_labels: pd.Index | None = None
-    sources: dict[str, Any] = field(default_factory=dict)
-    """For trials, exposure and offset: the column's name, or None if an array was given."""
     left_out: dict[str, int] = field(default_factory=dict)
+    success: str | None = None
+    """The word in the response that counts as a success, if it holds words."""
+
+    @property
+    def formula(self) -> str:
+        return f"{self.response} ~ {self.parts['mean'].formula}"
+
+    @property
+    def frequencies(self) -> Array:
+        return np.broadcast_to(self.weights, self.y.shape)
 
     @property
     def nobs(self) -> int:
-        return int(np.broadcast_to(self.weights, self.y.shape).sum())
-
-    @property
-    def declared_factors(self) -> set[str]:
-        """The covariates that the formulas use only inside C()."""
-        formulas = " + ".join(part.formula for part in self.parts.values())
-        return formula.declared_factors(formulas, self.frame.columns)
+        return int(self.frequencies.sum())
 
     def part(self, name: str) -> Part:
         return self.parts.get(name) or Part()
@@ -54,7 +60,7 @@ class Design:
     def with_part(self, name: str, part: Part) -> Design:
         return replace(self, parts={**self.parts, name: part})
 
-    def take(self, rows: Array) -> Design:
+    def take(self, rows: Index) -> Design:
         return replace(
             self,
             y=self.y[rows],
@@ -72,38 +78,30 @@ class Design:
             )
         return np.repeat(np.arange(len(self.y)), self.weights.astype(np.intp))
 
-    def expanded(self) -> Design:
-        """The same data with each row repeated in place of its frequency weight."""
-        if self.nobs == len(self.y):
-            return self
-        return replace(self.take(self.repeats()), weights=np.ones(1))
-
 
 def build_design(
-    text: str, data: Any, sides: dict[str, str], options: dict[str, Any], whole: bool
+    table: pd.DataFrame,
+    left: str,
+    sides: dict[str, str],
+    options: dict[str, Any],
+    whole: bool,
+    not_in_dot: Collection[str] = (),
 ) -> Design:
     """Select, check and encode the data.
 
-    ``sides`` has the formulas of the predictors besides the mean, ``options`` the arguments
-    that name a column or give an array, and ``whole`` says that the counts must be integers.
+    ``sides`` has each predictor's formula, ``options`` the arguments that name a column or give
+    an array, and ``whole`` says that the counts must be integers.
     """
-    table = columns.as_frame(data)
-    options = {role: value for role, value in options.items() if value is not None}
-    halves = formula.split(formula.prepare(text, table.columns, tuple(table.columns)), "~")
-    if len(halves) != 2 or not all(halves):
-        raise InputError(f"The formula {text!r} must have the form 'response ~ terms'.")
-    left = halves[0]
-    taken = (
-        *formula.variables(left, table.columns),
-        *(v for v in options.values() if type(v) is str),
-    )
-    sides = {"mean": formula.split(text, "~")[1], **sides}
-    sides = {name: formula.prepare(side, table.columns, taken) for name, side in sides.items()}
-
-    right = " + ".join(sides.values())
-    used = {
-        n: columns.column(table, n) for n in formula.variables(f"{left} + {right}", table.columns)
+    outcomes = formula.responses(left)
+    read_by_response = formula.columns_used(outcomes, table.columns)
+    taken = {*read_by_response, *not_in_dot, *(v for v in options.values() if isinstance(v, str))}
+    terms = {
+        name: formula.read_terms(formula.spelt_out(side, table.columns, taken))
+        for name, side in sides.items()
     }
+    every = (e for side in terms.values() for e in (*side.expressions.values(), *side.offsets))
+    uses = formula.columns_used(every, table.columns)
+    used = {name: columns.column(table, name) for name in (*read_by_response, *uses)}
     given = {role: columns.option(table, value, role) for role, value in options.items()}
     frame, left_out = pd.DataFrame(used, table.index, copy=False), {}
 
@@ -117,122 +115,56 @@ def build_design(
             raise InputError(f"No rows are left to fit: {why or 'the table is empty'}.")
         return ~rows
 
-    gaps = np.zeros(len(table), bool)
-    for values in (*used.values(), *given.values()):
-        gaps |= is_gap(values)
-    leave_out(gaps, "gaps")
+    leave_out(columns.gaps([*used.values(), *given.values()], len(table)), "gaps")
+    weights = np.ones(1)
     if "weights" in given:
-        label = f"The weight {given['weights'].name!r}"
-        leave_out(_counts(given["weights"], label, _FREQUENCIES) == 0, "zero weight")
-    y, trials = _response(left, frame, table.columns, given.get("trials"), whole)
+        weights = response.frequencies(given["weights"])
+        weights = weights[leave_out(weights == 0, "zero weight")]
+    y, trials, success = response.read(outcomes, frame, given, whole)
     if trials is not None:
         kept = leave_out(trials == 0, "no trials")
-        y, trials = y[kept], trials[kept]
+        y, weights = y[kept], take(weights, kept)
+        given["trials"] = pd.Series(trials[kept], frame.index)
+        if "exposure" in given:
+            raise InputError("exposure= is for counts. With trials, give its log as offset=.")
 
-    factors = formula.declared_factors(right, table.columns)
-    covariates = {
-        name: columns.covariate(frame[name], name in factors)
-        for name in formula.variables(right, table.columns)
-    }
-    frame = pd.DataFrame(covariates, frame.index, copy=False)
-    parts = {name: formula.build(side, frame, table.columns) for name, side in sides.items()}
-    size, offset = size_and_offset(given)
-    if trials is not None and "exposure" in given:
-        raise InputError("exposure= is for counts. With trials, give its log as offset= instead.")
-    parts["mean"] = replace(parts["mean"], offset=parts["mean"].offset + offset)
+    sources: dict[str, str | float] = {}
+    typed = {name: columns.covariate(frame[name], uses[name] == {"factor"}) for name in uses}
+    for role in (role for role in ("trials", "exposure", "offset") if role in given):
+        source = options.get(role, ())
+        sources[role] = source if np.isscalar(source) else own_column(role)
+        if isinstance(name := sources[role], str):
+            typed.setdefault(name, given[role])
+    frame = pd.DataFrame(typed, frame.index, copy=not columns.COPY_ON_WRITE)
+
+    @cache
+    def repeated() -> pd.DataFrame:
+        """Each row as often as it was observed, or in proportion to that if there are millions."""
+        times = np.ceil(weights * min(1, (_MOST_REPEATS + len(y)) / weights.sum())).astype(int)
+        return frame if times.max() == 1 else frame.iloc[np.repeat(np.arange(len(y)), times)]
+
+    codings = {name: Coding.learn(side, frame, repeated) for name, side in terms.items()}
+    specification = Specification(codings, sources, uses)
+    predictors = specification.at(frame)
     group, group_labels = _codes(given.get("group"), "group")
-    sources = {k: v if isinstance(v, str) else None for k, v in options.items()}
     return Design(
         response=left,
         y=y,
-        size=size if trials is None else trials,
-        weights=columns.numbers(given["weights"], "weights") if "weights" in given else np.ones(1),
-        parts=parts,
+        size=predictors.size,
+        weights=weights,
+        parts=predictors.parts,
         frame=frame,
+        specification=specification,
         proportions=trials is not None,
         cluster=_codes(given.get("cluster"), "cluster")[0],
         group=group,
         group_labels=group_labels,
-        sources=sources,
         left_out=left_out,
+        success=success,
     )
 
 
-_FREQUENCIES = "Weights are frequencies: the number of times that each row was observed."
-
-
-def is_gap(values: pd.Series) -> Array:
-    if values.dtype.kind == "f" and values.dtype != np.float64:  # Arrow keeps NaN apart from NA
-        return np.isnan(values.to_numpy(dtype=float, na_value=np.nan))
-    return values.isna().to_numpy()
-
-
-def size_and_offset(given: dict[str, pd.Series]) -> tuple[Array, Array]:
-    """The exposure and the offset, checked."""
-    size, offset = np.ones(1), np.zeros(1)
-    if "exposure" in given:
-        label = f"The exposure {given['exposure'].name!r}"
-        size, problem = columns.numbers(given["exposure"], label), f"{label} is zero or negative"
-        refuse(size <= 0, size, given["exposure"].index, problem, "Leave those rows out.")
-    if "offset" in given:
-        offset = columns.numbers(given["offset"], f"The offset {given['offset'].name!r}")
-    return size, offset
-
-
-def _counts(values: pd.Series, label: str, if_fraction: str | None) -> Array:
-    """Numbers that are not negative, and are whole unless ``if_fraction`` is None."""
-    x = columns.numbers(values, label)
-    refuse(x < 0, x, values.index, f"{label} is negative")
-    refuse(x > limits.COUNT, x, values.index, f"{label} is above the limit of {limits.COUNT:.0e}")
-    if if_fraction is None:
-        return x
-    rounded = np.rint(x)
-    fraction = np.abs(x - rounded) > 1e-8
-    refuse(fraction, x, values.index, f"{label} is not a whole number", if_fraction)
-    return rounded
-
-
-def check_counts(values: pd.Series, name: str, whole: bool, trials: Array = None) -> Array:
-    """A response, checked against its trials."""
-    remedy = (
-        "A likelihood needs counts, not rates or proportions: give exposure= or trials= with "
-        "them, or use a quasi-likelihood method."
-    )
-    y = _counts(values, f"The response {name!r}", remedy if whole else None)
-    if trials is not None:
-        refuse(y > trials, y, values.index, f"The response {name!r} exceeds the number of trials")
-        if y.max() <= 1 < np.median(trials) and np.any(y % 1):
-            raise InputError(
-                f"The response {name!r} looks like a proportion. With trials it must be the "
-                "number of successes: multiply it by the trials."
-            )
-    return y
-
-
-def _response(
-    left: str, frame: pd.DataFrame, available: pd.Index, trials: pd.Series | None, whole: bool
-) -> tuple[Array, Array]:
-    """The counts, and their trials if any."""
-
-    def values(expression: str) -> pd.Series:
-        return formula.evaluate(expression, frame, available)
-
-    pair = re.fullmatch(r"cbind\s*\((.*)\)", left, re.DOTALL)
-    if pair is None:
-        m = (
-            None
-            if trials is None
-            else _counts(trials, f"The number of trials, {trials.name!r},", "")
-        )
-        return check_counts(values(left), left, whole, m), m
-    both = formula.split(pair[1], ",")
-    if len(both) != 2 or trials is not None:
-        raise InputError("Write cbind(successes, failures) with two columns, and without trials=.")
-    successes, failures = (check_counts(values(part), part, whole) for part in both)
-    return successes, _counts(pd.Series(successes + failures, frame.index), left, "")
-
-
-def _codes(values: pd.Series | None, role: str) -> tuple[Array, pd.Index | None]:
+def _codes(values: pd.Series | None, role: str) -> tuple[Array | None, pd.Index | None]:
     if values is None:
         return None, None
     codes, levels = pd.factorize(values, sort=True)

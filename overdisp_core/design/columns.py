@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,8 +10,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..errors import InputError, OverdispWarning
-from ..models.jets import Array
+from ..arrays import Array
+from ..errors import InputError, warn
+
+COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -52,7 +53,7 @@ def check_choice(kind: str, name: object, choices: Iterable[str]) -> None:
         raise unknown(kind, name, choices)
 
 
-def refuse(bad: Array, values: Array, index: pd.Index, problem: str, remedy: str = "") -> None:
+def refuse(bad: Any, values: Any, index: pd.Index, problem: str, remedy: str = "") -> None:
     """Raise an error that names the first rows where ``bad`` holds, if there are any."""
     if not np.any(bad):
         return
@@ -73,23 +74,47 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     return values
 
 
+def aligned(value: Any, data: Any, table: pd.DataFrame, role: str) -> Any:
+    """A Series as an array in the order of the table's rows: by label, if both have labels."""
+    labelled = isinstance(data, pd.DataFrame) or (
+        isinstance(data, Mapping) and any(isinstance(v, pd.Series) for v in data.values())
+    )
+    if not isinstance(value, pd.Series) or not labelled or value.index.equals(table.index):
+        return getattr(value, "array", value) if isinstance(value, pd.Series) else value
+    shared = table.index.isin(value.index) if value.index.nlevels == table.index.nlevels else False
+    numbered = value.index.equals(pd.RangeIndex(len(table)))
+    by_label = value.index.is_unique and (np.all(shared) or (np.any(shared) and not numbered))
+    if np.any(shared) and not (by_label and np.all(shared)):
+        how = "by label, and rows without one are dropped" if by_label else "by position"
+        warn(
+            f"The labels of {role} are not those of the table. It is matched {how}. Give an "
+            "array to match by position, or a column's name."
+        )
+    return (value.reindex(table.index) if by_label else value).array
+
+
 def option(table: pd.DataFrame, value: Any, role: str) -> pd.Series:
     """An argument that is a column's name, an array or one number, as a column."""
     if isinstance(value, str):
         return column(table, value)
-    if isinstance(value, pd.Series) and not value.index.equals(table.index):
-        reordered = value.index.is_unique and len(value) == len(table)
-        if reordered and table.index.isin(value.index).all():
-            value = value.reindex(table.index)
     if np.ndim(value) > 1 or (np.ndim(value) == 1 and len(value) != len(table)):
         raise InputError(
             f"{role} must be a column's name or one value for each of the {len(table):,} rows; "
             f"it has shape {np.shape(value)}."
         )
-    values = value.array if isinstance(value, pd.Series) else value
-    return pd.Series(
-        values if np.ndim(value) else np.full(len(table), value), table.index, name=role
-    )
+    values = value if np.ndim(value) else np.full(len(table), value)
+    return pd.Series(values, table.index, name=role, copy=True)
+
+
+def gaps(every: Iterable[pd.Series], rows: int) -> Array:
+    """Which rows have a gap in any of the columns."""
+    found = np.zeros(rows, bool)
+    for values in every:
+        if values.dtype.kind == "f" and values.dtype != np.float64:  # Arrow parts NaN from NA
+            found |= np.isnan(values.to_numpy(dtype=float, na_value=np.nan))
+        else:
+            found |= values.isna().to_numpy()
+    return found
 
 
 def numbers(values: pd.Series, label: str) -> Array:
@@ -116,10 +141,9 @@ def covariate(values: pd.Series, declared_factor: bool) -> pd.Series:
             values = values.astype(float)
     if types.is_bool_dtype(values):
         return values.astype(bool)
-    if types.is_integer_dtype(values):
-        small = declared_factor or max(-int(values.min()), int(values.max())) < 50_000
-        return values.astype(np.int64 if small else float)  # so that powers cannot overflow
-    if types.is_float_dtype(values):
+    if types.is_integer_dtype(values) and (values.dtype.kind == "i" or values.max() < 2**63):
+        return values.astype(np.int64)
+    if types.is_numeric_dtype(values) and values.dtype.kind != "c":
         return values if dtype == np.float64 else values.astype(float)
     is_date = values.dtype.kind in "mM" or types.infer_dtype(values) in ("date", "datetime")
     if is_date and not declared_factor:
@@ -136,16 +160,33 @@ def covariate(values: pd.Series, declared_factor: bool) -> pd.Series:
     return pd.Series(factor.take(codes), values.index, name=name)
 
 
+def like(values: pd.Series, fitted: pd.Series) -> pd.Series:
+    """A new column without gaps, with the type of the fitted one."""
+    label = f"Column {values.name!r}"
+    if isinstance(fitted.dtype, pd.CategoricalDtype):
+        levels, values = fitted.cat.categories, values.astype(object)
+        values = values.where(values.isin(levels), values.map(str))
+        problem = f"{label} has a level that the fit did not see"
+        seen = f"It saw {', '.join(map(repr, levels[:20]))}."
+        refuse(~values.isin(levels), values, values.index, problem, seen)
+        return values.astype(fitted.dtype)
+    x = numbers(values, label)
+    if fitted.dtype == bool:
+        refuse(~np.isin(x, (0, 1)), x, values.index, f"{label} must be true or false, but is not")
+    elif fitted.dtype.kind == "i" and values.dtype.kind == "i":
+        return values.astype(np.int64)
+    exact = np.all(x.astype(fitted.dtype) == x)
+    return pd.Series(x.astype(fitted.dtype) if exact else x, values.index)
+
+
 def _check_not_misspelt(name: object, levels: pd.Series) -> None:
     """Levels that differ only in case, padding or a final full stop are probably one level."""
     plain = levels.str.normalize("NFKC").str.casefold().str.strip().str.rstrip(".")
     twins = levels[plain.duplicated(keep=False)]
     if len(twins):
-        warnings.warn(
+        warn(
             f"Column {name!r} has levels that look alike and are fitted as different ones: "
-            f"{', '.join(map(repr, twins[:6]))}. Correct them, or write C({name}) if they differ.",
-            OverdispWarning,
-            stacklevel=2,
+            f"{', '.join(map(repr, twins[:6]))}. Correct them, or write C({name}) if they differ."
         )
 
 
@@ -156,7 +197,7 @@ def _check_not_numbers(values: pd.Series, levels: pd.Series, codes: Array) -> No
     advice = f"write C({name}) if it is a factor"
     if numeric.all():
         message = f"Column {name!r} holds numbers as text, and is fitted as a factor."
-        warnings.warn(f"{message} Convert it, or {advice}.", OverdispWarning, stacklevel=2)
+        warn(f"{message} Convert it, or {advice}.")
     elif numeric[codes].mean() >= 0.5 or numeric.sum() > 2 * (~numeric).sum():
         problem = f"Column {name!r} is mostly numbers, but has text"
         refuse(~numeric[codes], values, values.index, problem, f"Correct it, or {advice}.")

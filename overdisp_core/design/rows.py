@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..models.jets import Array
+from ..arrays import Array
 
 BLOCK = 16_384
 """Elements handled at once: few enough that every temporary array stays in the cache."""

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ConvergenceError
-from ..models.jets import Array
 from .rank import find_basis, outside, smallest_eigenvalue
 from .rows import blocks, in_blocks, probe
 

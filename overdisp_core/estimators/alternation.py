@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
 from ..models.family import Family
-from ..models.jets import Array, constants
+from ..models.jets import constants
 from ..models.links import EDGE
 from ..models.quadrature import decreasing_root
 from . import equations
@@ -20,6 +21,7 @@ from .objective import Objective
 from .problem import Problem
 from .search import Search, climb_to_edges
 
+_MODERATE = -2.0  # a dispersion, on the scale of its link, from which to leave an edge
 _ROUNDS = 200
 _ROUNDS_OF_SEARCH = 4  # later rounds follow the maximum that these found
 
@@ -58,7 +60,7 @@ def by_moments(family: Family, problem: Problem, coef: Array) -> Solution:
         return np.log(value / target[some]), grad[:, at] / value
 
     level = coef[:, at].copy()
-    level[np.abs(level) >= EDGE] = -2.0
+    level[problem.on_edge(coef, "dispersion") != 0] = _MODERATE
     inside = np.ones(len(coef), bool)
     for side in parameter.edges:
         beyond = side * excess(np.full(len(coef), side * EDGE))[0] >= 0

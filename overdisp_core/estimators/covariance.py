@@ -7,27 +7,25 @@ from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import sparse
 
+from ..arrays import Array
 from ..design.rows import BLOCK
 from ..errors import InputError
 from ..models import jets
 from ..models.family import Family
-from ..models.jets import Array, Eta, Jet
-from ..models.mass_points import MassPoints
+from ..models.jets import Eta, Jet
 from ..models.summation import over_counts
-from . import equations
+from . import equations, sandwich
 from .alternation import corrected
 from .likelihood import BARRIERS, log_likelihood
-from .matrices import invert
-from .model import Model
+from .matrices import invert, variances
+from .model import WORKING, Model
 from .npml import centring_jacobian
-from .objective import Objective, RowFunction
+from .objective import Objective, summed
 from .problem import Problem, Rows
 
-MODEL_BASED = ("observed", "expected")
-EMPIRICAL = ("HC0", "HC1", "HC3", "stata", "cluster")
-WORKING = ("nb2", "betabinomial")
+_MOST_UNSEEN = 0.1  # of a variance: beyond this share, a sandwich that misses it is no guide
+_NO_VARIANCE = 1e-12  # of the model's: a sandwich this small is made of rounding error
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,25 @@ class Covariance:
     chosen: Array
     model_based: Array
     """Huge in any direction that the data do not determine."""
-    working_dispersion: Array = None
+    unseen: Array | None = None
+    """With an empirical sandwich: the part of ``model_based`` of which the residuals say nothing."""
+    working_dispersion: Array | None = None
+
+    def variances(self, rows: Array) -> Array:
+        """That of each row's combination of the coefficients; NaN if the sandwich cannot say."""
+        found = np.abs(variances(rows, self.chosen))
+        if self.unseen is None:
+            return found
+        own, unseen = variances(rows, self.model_based), variances(rows, self.unseen)
+        return np.where((unseen > _MOST_UNSEEN * own) | (found < _NO_VARIANCE * own), np.nan, found)
 
 
 def covariance(
-    model: Model, problem: Problem, coef: Array, cluster: Array = None, hess: Array = np.nan
+    model: Model,
+    problem: Problem,
+    coef: Array,
+    cluster: Array | None = None,
+    hess: Array | None = None,
 ) -> Covariance:
     """The covariance of all the coefficients, with zeros for those on an edge.
 
@@ -48,30 +60,27 @@ def covariance(
     family, names = model.family, [p.name for p in problem.parameters]
     if model.method == "ml":
         score = log_likelihood(family, problem, ["mean", *names], BARRIERS[-1])
-        at_hand = _will_serve(hess, model, problem)
-        information = -hess if at_hand else _information(model, score, coef)
-        bread = own = invert(information, problem.free(coef, score.active))
     else:
         score = Objective(problem, partial(equations.quasi_score, family), ["mean"])
-        bread = invert(_information(model, score, coef), problem.free(coef, ["mean"]))
-        own = bread + _of_dispersion(model, problem, coef, bread) if names else bread
+    if hess is not None and model.method == "ml" and _will_serve(hess, model, problem):
+        information = -hess
+    else:
+        information = _information(model, score, coef)
+    chosen = own = bread = invert(information, problem.free(coef, score.active))
+    if names and model.method != "ml":
+        chosen = own = bread + _of_dispersion(model, problem, coef, bread)
 
-    chosen, working = own, None
-    if model.cov not in MODEL_BASED:
-        if model.cov in WORKING:
-            meat, working = _working_meat(family, problem, coef)
-        else:
-            meat = _empirical_meat(model, score, coef, cluster)
+    unseen = working = None
+    if model.cov in WORKING:
+        meat, working = sandwich.working_meat(family, problem, coef)
+    elif model.sandwich:
+        meat, unseen = sandwich.empirical_meat(model, score, coef, cluster, information)
+    if model.sandwich:
         chosen = bread @ meat @ bread + (own - bread)  # Nakashima (6.1)
-    if isinstance(family, MassPoints):
+    if family.mass_points:
         J = centring_jacobian(problem, coef)
         chosen, own = (J @ C @ J.transpose(0, 2, 1) for C in (chosen, own))
-    return Covariance(chosen, own, working)
-
-
-def _sum(problem: Problem, function: RowFunction, active: list[str], coef: Array) -> Array:
-    """The matrix whose entries, for each row and pair of predictors, a function gives."""
-    return Objective(problem, function, active)(coef, np.arange(len(coef)))[2]
+    return Covariance(chosen, own, unseen, working)
 
 
 def _will_serve(hess: Array, model: Model, problem: Problem) -> bool:
@@ -93,11 +102,11 @@ def _information(model: Model, score: Objective, coef: Array) -> Array:
         return Jet(0.0, {}, {("mean", "mean"): family.information(data.size, eta)})
 
     if model.method != "ml":
-        return _sum(problem, weight, ["mean"], coef)
+        return summed(problem, weight, ["mean"], coef)
     if family.linear_exponential:  # Nakashima (2.6) and (2.7)
         rest = log_likelihood(family, problem, [p.name for p in problem.parameters])
-        return _sum(problem, weight, ["mean"], coef) - rest(coef, which)[2]
-    if type(score) is not Objective:
+        return summed(problem, weight, ["mean"], coef) - rest(coef, which)[2]
+    if problem.group is not None or family.mass_points:
         raise InputError("cov='expected' is not available with groups or mass points.")
     expected = Objective(problem, lambda d, e: fisher(family, d.size, e), score.active, 32)
     return expected(coef, which)[2]
@@ -122,10 +131,10 @@ def _of_dispersion(model: Model, problem: Problem, coef: Array, of_mean: Array) 
     as scaled χ²₁. Nakashima's appendix gives them the family's kurtosis instead, and allows
     for their dependence on the estimated mean.
     """
-    family, names = model.family, [p.name for p in problem.parameters]
+    family, names = model.family.for_quasi_likelihood(), [p.name for p in problem.parameters]
     free, problem = problem.free(coef, names), corrected(model, problem, coef)
     if model.dispersion_cov == "curvature":
-        return invert(-_sum(problem, equations.criterion(model), names, coef), free)
+        return invert(-summed(problem, equations.criterion(model), names, coef), free)
     active = names if model.dispersion_cov == "gamma" else ["mean", *names]
 
     def terms(variance: bool, data: Rows, eta: Eta) -> Jet:
@@ -143,12 +152,12 @@ def _of_dispersion(model: Model, problem: Problem, coef: Array, of_mean: Array) 
         if not variance:
             cross = {(k, "mean"): a[k] * J["mean"] for k in names}
             return Jet(0.0, {}, cross | {(k, j): a[k] * J[j] for k, j in pairs})
-        third, fourth = (k / V.value**2 for k in family.cumulants(data.size, eta) or ())
+        third, fourth = (k / V.value**2 for k in family.cumulants(data.size, eta))
         slope = family.mean(data.size, eta).grad["mean"]
         cross = {(k, "mean"): a[k] * third * slope for k in names}
         return Jet(0.0, {}, cross | {(k, j): a[k] * a[j] * (2 + fourth) for k, j in pairs})
 
-    A, B = (_sum(problem, partial(terms, variance), active, coef) for variance in (False, True))
+    A, B = (summed(problem, partial(terms, variance), active, coef) for variance in (False, True))
     for name in names:  # a trace of information keeps a dispersion that drifts to zero computable
         predictor, at = problem.predictors[name], problem.blocks[name]
         if len(predictor.X) > 1 and predictor.parameter and predictor.parameter.link.unbounded:
@@ -157,52 +166,3 @@ def _of_dispersion(model: Model, problem: Problem, coef: Array, of_mean: Array) 
             B[:, at, at] += 2 * trace
     inverse, shared = invert(A, free), A @ of_mean @ B
     return inverse @ (B - shared - shared.transpose(0, 2, 1) + A @ of_mean @ A) @ inverse
-
-
-def _empirical_meat(model: Model, score: Objective, coef: Array, cluster: Array) -> Array:
-    problem = score.problem
-    U, w = score.scores(coef)
-    w = np.broadcast_to(w, U.shape[:2])
-    n, p = w.sum(axis=1), problem.predictors["mean"].X.shape[1]
-    if model.cov == "cluster" and problem.group is None:
-        codes = np.unique(cluster, return_inverse=True)[1]
-        member = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-        U *= w[..., None]
-        U = np.stack([member @ u for u in U])
-        w, n = np.ones(U.shape[:2]), np.full(len(U), codes.max() + 1.0)
-    if model.cov == "HC3":
-        c = corrected(model, problem, coef, "leverage").data.c
-        if problem.group is not None or np.any((c < 1e-9) & (w > 0)):
-            raise InputError(
-                "cov='HC3' divides by 1 - leverage, so it needs ungrouped rows, none of them "
-                "alone in determining a coefficient. Use cov='HC1'."
-            )
-        U /= c[..., None]
-    factor = {"HC1": n / (n - p), "stata": n / (n - 1), "cluster": n / (n - 1)}
-    spare = problem.nobs[:, 0] > p  # else every residual is zero, and says nothing of the variance
-    U *= np.sqrt(w)[..., None]
-    times = np.where(spare, factor.get(model.cov, 1.0), np.nan)
-    return U.transpose(0, 2, 1) @ U * times[:, None, None]
-
-
-def _working_meat(family: Family, problem: Problem, coef: Array) -> tuple[Array, Array]:
-    """The variance of the base model's score if the truth has NB2 or beta-binomial variance.
-
-    The dispersion is the mean of (r² - 1)/f over the rows with f > 0, where r is the Pearson
-    residual and f is m - 1 (Heagerty). For counts f is μ, and the mean is weighted by μ².
-    """
-    data, eta = problem.data, jets.constants(problem.eta(coef))
-    squares = equations.pearson(family, data, eta).value
-    f = data.size - 1.0 if family.proportions else family.mean(data.size, eta).value
-    w = data.weights * (f > 0 if family.proportions else f * f) + 0 * squares
-    phi = np.nansum(w * (squares - 1) / f, axis=1) / w.sum(axis=1)
-    phi = np.maximum(np.nan_to_num(phi), 0)
-    inflated = Problem(
-        Rows(data.y, data.weights, data.size, 1 + phi[:, None] * f), problem.predictors
-    )
-
-    def variance(data: Rows, eta: Eta) -> Jet:
-        weight = family.base.information(data.size, eta)
-        return Jet(0.0, {}, {("mean", "mean"): weight * data.c})
-
-    return _sum(inflated, variance, ["mean"], coef), phi

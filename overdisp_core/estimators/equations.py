@@ -71,7 +71,7 @@ def criterion(model: Model) -> RowFunction:
     family = model.family
     if model.has_likelihood:
         return partial(likelihood, family, model.correction != "none")
-    assert isinstance(family, VarianceFamily)
+    family = family.for_quasi_likelihood()
     if model.method != "eql" or model.eql.form == "iii":
         return partial(pseudo_likelihood, family)
     if model.eql.form == "i":

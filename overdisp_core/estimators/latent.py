@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.rows import BLOCK, take, take_columns
 from ..models import jets
-from ..models.jets import Array, Jet
+from ..models.jets import Jet
 from ..models.mixtures import Mixture
 from .matrices import weighted_gram
 from .objective import Objective

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.rows import probe, take, take_columns
 from ..models import jets
 from ..models.family import Family
-from ..models.jets import Array, Eta, Jet
+from ..models.jets import Eta, Jet
 from ..models.links import IDENTITY, LOGIT
-from ..models.mass_points import MassPoints
-from ..models.mixtures import Mixture
 from .latent import LatentObjective
 from .matrices import weighted_gram, weighted_sum
 from .newton import Solution, maximise, newton_step
@@ -27,10 +26,8 @@ def log_likelihood(
     family: Family, problem: Problem, active: list[str], barrier: float = 0.0
 ) -> Objective:
     """The log-likelihood, plus ``barrier`` times the log of whatever must stay positive."""
-    if isinstance(family, Mixture) and (
-        problem.group is not None or isinstance(family, MassPoints)
-    ):
-        return LatentObjective.of(problem, family, active)
+    if family.effect and (problem.group is not None or family.mass_points):
+        return LatentObjective.of(problem, family.effect, active)
 
     def each_row(data: Rows, eta: Eta) -> Jet:
         f = family.log_density(data.y, data.size, eta)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Array
 from ..design.rows import BLOCK, blocks
-from ..models.jets import Array
 
 _SMALLEST_PIVOT = 4e-14
 

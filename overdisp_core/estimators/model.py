@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from ..design.columns import check_choice
 from ..models.family import Family
 
+MODEL_BASED = ("observed", "expected")
+EMPIRICAL = ("HC0", "HC1", "HC3", "stata", "cluster")
+WORKING = ("nb2", "betabinomial")
+
 
 @dataclass(frozen=True, kw_only=True)
 class EQL:
@@ -54,3 +58,18 @@ class Model:
     @property
     def has_likelihood(self) -> bool:
         return self.method in ("ml", "ql-ml")
+
+    @property
+    def maximises_likelihood(self) -> bool:
+        """Whether it does so in every parameter, which a likelihood-ratio test needs."""
+        return self.method == "ml" and self.correction == "none"
+
+    @property
+    def sandwich(self) -> bool:
+        """Whether the model's own variance is distrusted, and with it every criterion."""
+        return self.cov not in MODEL_BASED
+
+    @property
+    def assumes_normal_squares(self) -> bool:
+        """Whether the dispersion's standard error ignores the skewness and kurtosis of counts."""
+        return not self.has_likelihood and self.dispersion_cov != "cumulants"

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..arrays import Array
 from ..models import jets
-from ..models.jets import Array
 from ..models.links import EDGE
 from ..models.mass_points import MOST_POINTS, MassPoints
 from ..models.quadrature import gauss_hermite

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.rows import BLOCK, take
-from ..models.jets import Array, Eta, Jet
+from ..models.jets import Eta, Jet
 from .matrices import weighted_gram, weighted_sum
 from .problem import Problem, Rows
 
@@ -99,3 +100,8 @@ class Objective:
                 moved = predictor.sample @ step[:, self.problem.blocks[name]].T
                 longest = np.maximum(longest, np.abs(moved, out=moved).max(axis=0, initial=0))
         return longest
+
+
+def summed(problem: Problem, function: RowFunction, active: list[str], coef: Array) -> Array:
+    """The matrix whose entries, for each row and pair of predictors, a function gives."""
+    return Objective(problem, function, active)(coef, np.arange(len(coef)))[2]

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Array
 from ..design.rows import probe, take, take_columns
 from ..models.family import Parameter
-from ..models.jets import Array
 from ..models.links import EDGE
 
 
@@ -115,7 +115,8 @@ class Problem:
 
     def on_edge(self, coef: Array, name: str) -> Array:
         """For each replicate, -1 or +1 if the predictor has been put on an edge, else 0."""
-        if name == "mean" or self.predictors[name].X.shape[1] == 0:
+        parameter = self.predictors[name].parameter
+        if not (parameter and parameter.edges and self.predictors[name].X.shape[1]):
             return np.zeros(len(coef), int)
         own, edge = coef[:, self.blocks[name]], EDGE * self.predictors[name].unit
         return (own == edge).all(axis=1).astype(int) - (own == -edge).all(axis=1)

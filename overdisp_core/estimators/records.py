@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..models.jets import Array
+from ..arrays import Array
 
 
 class Stacked:

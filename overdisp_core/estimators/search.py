@@ -14,9 +14,10 @@ from itertools import permutations
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.rows import probe
 from ..models.family import Family, Parameter
-from ..models.jets import Array, constants
+from ..models.jets import constants
 from ..models.links import EDGE
 from .matrices import standardise
 from .newton import Solution, maximise, newton_step
@@ -74,7 +75,7 @@ class Search:
         rows = probe(problem.n)
         data, eta = problem.data.take(slice(None), rows), problem.eta(nested.coef, rows)
         levels = self.family.levels(name, data.y, data.size, constants(eta)) + np.zeros((count, 1))
-        from_edge = parameter.starts[0] == -EDGE
+        from_edge = parameter.vanishes
         if not from_edge:
             levels = np.sort(np.hstack([levels, np.full((count, 1), parameter.starts[0])]))
         floor = nested.value if from_edge else np.full(count, -np.inf)
@@ -171,7 +172,7 @@ def _routes(problem: Problem, coef: Array) -> Iterator[tuple[list[Parameter], Ar
     for parameter in problem.parameters:
         coef = problem.at_level(coef, parameter.name, parameter.starts[0])
     shapes = [p for p in problem.parameters if p.shape]
-    limits = [p for p in problem.parameters if p.starts[0] == -EDGE]
+    limits = [p for p in problem.parameters if p.vanishes]
     first = [p for p in problem.parameters if p not in shapes + limits]
     for order in permutations(limits):
         if not shapes:

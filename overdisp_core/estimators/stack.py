@@ -11,17 +11,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.build import Design
-from ..design.formula import Part
+from ..design.coding import Part
 from ..design.rank import Basis, find_basis
 from ..design.rows import probe, take, take_columns
 from ..design.separation import plainly_regular, separated_rows
 from ..errors import InputError
 from ..models.family import Family, Parameter
-from ..models.jets import Array, Eta, constants
-from ..models.links import EDGE
-from ..models.mass_points import MassPoints
-from ..models.zeros import ExtraZeros
+from ..models.jets import constants
+from ..models.links import finite
 from .alternation import alternate
 from .covariance import Covariance, covariance
 from .likelihood import log_likelihood, maximum_likelihood
@@ -34,6 +33,7 @@ from .records import Stacked
 
 UNDETERMINED = 1e6
 """A variance above this, on a logarithmic scale, means that the data say nothing."""
+_ONE_COLUMN = 1e-3  # stands for the variance of an intercept's column, which has none
 
 
 @dataclass(frozen=True)
@@ -51,21 +51,31 @@ class Piece:
         own = self.solution.coef[:, self.problem.blocks[name]]
         return own @ self.bases[name].transform.T if name in self.bases else own
 
-    def covariance(self, cluster: Array = None) -> Covariance:
+    def covariance(self, cluster: Array | None = None) -> Covariance:
         found, cluster = self.solution, take(cluster, self.rows)
         with np.errstate(all="ignore"):
             return covariance(self.model, self.problem, found.coef, cluster, found.hess)
 
-    def eta(self, design: Design, side: Array) -> dict[str, Array]:
-        """Every predictor at every row of the design, with separated rows at their limits."""
-        if isinstance(self.rows, slice):
-            return self.problem.eta(self.solution.coef)
-        eta = {}
-        for name in self.problem.predictors:
-            part = design.part(name)
-            eta[name] = self.coef(name) @ part.X.T + part.offset
-        eta["mean"] = np.where(self.rows | (side == 0), eta["mean"], EDGE * side)
+    def predictor(self, design: Design, name: str) -> Array:
+        """One predictor at every row of the design. It is infinite where it is on an edge."""
+        problem, part, coef = self.problem, design.part(name), self.solution.coef
+        if isinstance(self.rows, slice) and part.names:
+            eta = problem.predictors[name].at(coef[:, problem.blocks[name]])
+        else:
+            eta = self.coef(name) @ part.X.T + part.offset
+        return _at_limits(eta, problem.on_edge(coef, name)[:, None])
+
+    def eta(self, design: Design, y: Array) -> dict[str, Array]:
+        """Every predictor, with an infinite one for the mean of each separated row."""
+        eta = {name: self.predictor(design, name) for name in self.problem.predictors}
+        if not isinstance(self.rows, slice):
+            side = self.model.family.base.side(y, design.size)
+            eta["mean"] = _at_limits(eta["mean"], side * ~self.rows)
         return eta
+
+
+def _at_limits(eta: Array, side: Array) -> Array:
+    return np.where(side, np.copysign(np.inf, side), eta) if side.any() else eta
 
 
 def solve(
@@ -99,10 +109,10 @@ def solve(
 def _estimate(
     model: Model, problem: Problem, bases: dict[str, Basis]
 ) -> tuple[Model, Problem, dict[str, Basis], Solution]:
-    if isinstance(model.family, MassPoints):
-        family, problem, solution = mass_points(model.family, problem)
+    if model.family.mass_points:
+        family, problem, solution = mass_points(model.family.mass_points, problem)
         return replace(model, family=family), problem, bases, solution
-    if model.method == "ml" and model.correction == "none":
+    if model.maximises_likelihood:
         return model, problem, bases, maximum_likelihood(model.family, problem)
     solution = alternate(model, problem)
     if model.has_likelihood:  # report it without any adjustment
@@ -119,7 +129,7 @@ def _patterns(family: Family, problem: Problem) -> Iterator[tuple[Array, Array]]
     if problem.group is not None:
         present = present & (take_columns(problem.group_weights, problem.group) > 0)
     side = family.base.side(data.y, data.size)
-    if isinstance(family, ExtraZeros) or not family.link.unbounded:
+    if not (family.separable and family.link.unbounded):
         side = 0 * side  # there the limit is found by following the likelihood to it
     present, side = np.broadcast_to(present, shape), np.broadcast_to(side, shape)
     regular = plainly_regular(X, present & (side == 0))
@@ -153,7 +163,7 @@ def _reduce(
     parameters: dict[str, Parameter | None] = {"mean": None}
     if not family.link.unbounded:
         parameters["mean"] = Parameter("mean", "β", family.link, edges=(), held=True)
-    if not isinstance(family, MassPoints):
+    if not family.mass_points:
         parameters |= {p.name: p for p in family.parameters}
     predictors, bases = {}, {}
     for name, parameter in parameters.items():
@@ -162,9 +172,9 @@ def _reduce(
         own = slice(None) if len(X) == 1 else rows
         basis = find_basis(X, own, None if whole is None else whole[name].kept)
         Q = basis.of(X, own)
-        needed = name != "mean" or isinstance(family, MassPoints)
+        needed = name != "mean" or family.mass_points is not None
         unit = _unit(Q, part, needed) if needed or parameter else np.zeros(0)
-        predictors[name] = Predictor(Q, take(part.offset, rows), unit, parameter)
+        predictors[name] = Predictor(Q, finite(take(part.offset, rows)), unit, parameter)
         bases[name] = basis
     group = take(design.group, rows)
     if group is not None and not isinstance(rows, slice):
@@ -182,12 +192,14 @@ def _unit(Q: Array, part: Part, needed: bool) -> Array:
     return unit
 
 
-def dispersion_of(family: Family, eta: Eta) -> Array:
+def dispersion_of(family: Family, eta: dict[str, Array]) -> Array:
     """The reported dispersion, from the predictors."""
-    if isinstance(family, MassPoints):
-        return family.deviation(eta).value
+    if family.mass_points:
+        return family.mass_points.dispersion(
+            constants({k: finite(e) for k, e in eta.items()})
+        ).value
     parameter = family.parameter("dispersion")
-    return np.nan if parameter is None else parameter.link.value(eta["dispersion"].value)
+    return np.full(1, np.nan) if parameter is None else parameter.link.value(eta["dispersion"])
 
 
 @dataclass(frozen=True)
@@ -212,22 +224,20 @@ def summarise(pieces: list[Piece], design: Design, count: int, errors: bool = Fa
         estimable = basis.determined if not isinstance(piece.rows, slice) else np.ones(width, bool)
         estimable = estimable & np.isin(np.arange(width), basis.kept)
         estimable = estimable & piece.solution.converged[:, None]
-        if errors or isinstance(family, ExtraZeros):
-            cov, at, T = (
-                piece.covariance(design.cluster),
-                piece.problem.blocks["mean"],
-                basis.transform,
-            )
-            bse[r] = np.sqrt(np.abs(variances(T, cov.chosen[:, at, at])))
-            if isinstance(family, ExtraZeros) and family.link.unbounded:
-                spread = design.parts["mean"].X.std(axis=0) ** 2
-                own = variances(T, cov.model_based[:, at, at])
-                estimable = estimable & (own * np.where(spread > 0, spread, 1e-3) < UNDETERMINED)
+        if errors or not family.separable:
+            cov = piece.covariance(design.cluster)
+            T = np.pad(basis.transform, ((0, 0), (0, piece.problem.width - len(basis.kept))))
+            bse[r] = np.sqrt(cov.variances(T))
+            if not family.separable:
+                spread = design.parts["mean"].X.var(axis=0)
+                own = variances(T, cov.model_based) * np.where(spread > 0, spread, _ONE_COLUMN)
+                estimable = estimable & (own < UNDETERMINED)
         params[r] = np.where(estimable, piece.coef("mean"), np.nan)
         if not design.part("dispersion").varies:
+            others = (name for name in piece.problem.predictors if name != "mean")
             with np.errstate(all="ignore"):
-                eta = piece.problem.eta(piece.solution.coef, slice(1))
-                dispersion[r] = np.ravel(dispersion_of(family, constants(eta)))
+                eta = {name: piece.predictor(design, name)[:, :1] for name in others}
+                dispersion[r] = np.ravel(dispersion_of(family, eta))
         df_resid[r] = piece.problem.nobs[:, 0] - len(basis.kept)
         value[r], converged[r] = piece.solution.value, piece.solution.converged
     dispersion[~converged], value[~converged], bse[np.isnan(params)] = np.nan, np.nan, np.nan

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from ..design.coding import Part
 from ..design.columns import check_choice
-from ..design.formula import Part
-from ..design.rank import find_basis
 from ..errors import InputError
 from ..estimators.model import Model
 from ..fitting import fit_design
 from ..guards import quiet
-from ..models.mass_points import MassPoints
 from ..models.variances import ConstantFactor
-from ..result.fit import Fit
+from ..result import cautions
+from ..result.fit import Fit, record
+from ..result.fitted import Fitted
 from ..result.table import Table
-from .common import check_fit, check_nested, discrepancy, dispersion_held, refit
+from .criteria import discrepancy
+from .nesting import Hypothesis, Nesting, in_order, nest
+from .validity import Verdict, statistic_holds, tail, valid_test, with_any_sandwich
 
+_FROM_RATIO = "The p-values are from likelihood ratios, with the dispersion estimated afresh."
 _NOTES = {
     "fixed": "The dispersion is held at its estimate in the largest model.",
     "refit": "The dispersion is estimated afresh in each model.",
@@ -39,18 +42,22 @@ def anova(*fits: Fit, dispersion: str | None = None) -> Table:
     Parameters
     ----------
     *fits : Fit
-        Of one family and method.
+        Of one family and method. Each keeps its own exposure and offset, and they may differ in
+        their models for the zeros and for the dispersion.
     dispersion : {"fixed", "refit", "weights"}
-        "fixed" (the default, but for mass points) holds the dispersion at the largest model's
-        estimate. The statistic is then the change in -2 log-likelihood, in -2
-        pseudo-likelihood, or for moments and EQL in the scaled deviance. "refit" estimates it
-        in each model, and uses the criterion that the method maximises. "weights" holds each
-        row's inflation of the variance fixed, and uses the Poisson or binomial deviance.
+        "fixed" holds the dispersion at the largest model's estimate. The statistic is then the
+        change in -2 log-likelihood, in -2 pseudo-likelihood, or for moments and EQL in the scaled
+        deviance. "refit" estimates it in each model, and uses the criterion that the method
+        maximises. "weights" holds each row's inflation of the variance fixed, and uses the Poisson
+        or binomial deviance. The default is "fixed", but "refit" with groups or mass points, and
+        for fits that differ in more than their means.
 
     Returns
     -------
     Table
-        With columns df, statistic and p; constant-factor families also have F.
+        With columns df, statistic and p; constant-factor families also have F. Where the
+        statistic would not hold its level, a further column has the one that gives p, as
+        :doc:`calibration` explains.
 
     Examples
     --------
@@ -60,76 +67,96 @@ def anova(*fits: Fit, dispersion: str | None = None) -> Table:
     >>> od.anova(fit).table["statistic"].round(1).to_dict()
     {'species': 1.6, 'extract': 30.3, 'species:extract': 3.4}
     """
-    for fit in fits or [None]:
-        check_fit(fit)
-    ordered = sorted(fits, key=lambda f: _rank(f._design.parts["mean"]))
-    largest = ordered[-1]
-    points = isinstance(largest._model.family, MassPoints)
-    dispersion = dispersion or ("refit" if points else "fixed")
-    check_choice("treatment of the dispersion", dispersion, ["refit"] if points else _NOTES)
-    if dispersion == "refit" and (
-        largest.method == "moments" or largest._model.correction != "none"
-    ):
-        raise InputError(
-            "dispersion='refit' compares maximised criteria, so it needs method 'ml', 'pl' or "
-            "'eql' without a correction. Use dispersion='fixed'."
-        )
+    every = in_order(*with_any_sandwich([record(fit) for fit in fits or [None]]))
+    largest = every[-1].like
+    if len({(h.like.family.name, h.like.model.method) for h in every}) > 1:
+        raise InputError("od.anova compares models of one family and method; see od.lr_test.")
+    pairs = _terms(every[0]) if len(fits) == 1 else _sequence(every)
+    dispersion = _treatment(dispersion, largest, {k for p in pairs.values() for k in p.gained})
 
-    def measure(part: Part) -> float:
-        design = (largest._design if dispersion == "refit" else dispersion_held(largest)).with_part(
-            "mean", part
-        )
+    @cache
+    def measure(model: Hypothesis) -> float:
         if dispersion == "weights":
-            base, rows = largest._model.family.base, largest._rows
-            phi = np.nan_to_num(rows.variance / base.variance_at(design.size, rows.mean), nan=1.0)
-            design = replace(design, group=None).with_part("dispersion", Part.fixed(np.log(phi[0])))
-            scaled = Model(ConstantFactor(link=base.link), "moments", cov="expected")
-            return discrepancy(fit_design(scaled, design))
-        smaller = refit(largest, design)
-        return discrepancy(smaller) if dispersion == "fixed" else -2 * smaller._value
+            return discrepancy(_weighted(model))
+        return discrepancy(model.held) if dispersion == "fixed" else -2 * model.fit.value
 
-    pairs = _terms(largest) if len(fits) == 1 else _sequence(ordered)
-    parts = {(part.names, part.formula): part for pair in pairs.values() for part in pair}
-    values = {key: measure(part) for key, part in parts.items()}
-    df = np.array([_rank(b) - _rank(a) for a, b in pairs.values()], int)
-    change = [values[a.names, a.formula] - values[b.names, b.formula] for a, b in pairs.values()]
-    table = pd.DataFrame({"df": df, "statistic": np.where(df > 0, change, np.nan)}, list(pairs))
-    statistic = table["statistic"].clip(lower=0)
-    if largest._df and dispersion != "refit":
-        table["F"] = table["statistic"] / df
-        table["p"] = special.fdtrc(df, largest._df, statistic / df)
-    else:
-        table["p"] = special.chdtrc(df, statistic)
-    notes = [_NOTES[dispersion]] * bool(largest._model.family.parameters)
-    if largest._model.cov not in ("observed", "expected"):
-        notes.append(
-            "These tests rest on the model's variance, not the sandwich: see od.wald_test."
+    rows, notes = {}, [_NOTES[dispersion]] if largest.family.parameters else []
+    for label, pair in pairs.items():
+        change = measure(pair.small) - measure(pair.large) if pair.df else np.nan
+        rows[label] = row = {"df": pair.df, "statistic": change, "p": np.nan}
+        if pair.df == 0:
+            continue
+        if statistic_holds(largest, dispersion) and not pair.boundary:
+            test = Verdict("", change, tail(change, pair.df, largest.df))
+            notes += cautions.of_covariance(largest, used=False)
+        else:
+            test = valid_test(pair)
+            notes += test.notes
+        if test.name and not (test.name == "likelihood ratio" and dispersion == "refit"):
+            row[test.name] = test.statistic
+            notes += [_FROM_RATIO] if test.name == "likelihood ratio" else []
+        if largest.df < np.inf and pair.gained.keys() == {"mean"}:
+            row["F"] = test.statistic / pair.df
+        row["p"] = test.p
+    table = pd.DataFrame(list(rows.values()), list(rows))
+    title = f"Analysis of deviance: {largest.family.name}, {largest.model.method}"
+    return Table(table[[*table.columns.drop("p"), "p"]], title, list(dict.fromkeys(notes)))
+
+
+def _treatment(asked: str | None, largest: Fitted, differing: set[str]) -> str:
+    """How the dispersion is to be treated, checked against the models."""
+    family, model, grouped = largest.family, largest.model, largest.design.group is not None
+    afresh = family.mass_points or grouped or differing - {"mean"}
+    choice = asked or ("refit" if afresh else "fixed")
+    check_choice("treatment of the dispersion", choice, ["refit"] if family.mass_points else _NOTES)
+    if choice != "refit" and "dispersion" in differing:
+        raise InputError("These models differ in their dispersion, so use dispersion='refit'.")
+    if choice == "weights" and (grouped or "zero" in largest.estimates):
+        raise InputError(
+            "dispersion='weights' describes each row by its mean and variance alone, so it cannot "
+            "allow for groups or a model for the zeros. Use dispersion='refit'."
         )
-    return Table(table, f"Analysis of deviance: {largest.family}, {largest.method}", notes)
+    same_means = "mean" not in differing and model.method in ("pl", "eql")
+    corrected = model.correction != "none" and not same_means
+    if choice == "refit" and (model.method == "moments" or corrected):
+        raise InputError(
+            "Comparing maximised criteria (dispersion='refit') needs method 'ml', 'pl' or 'eql' "
+            "without a correction. Use dispersion='fixed', with one model for the dispersion."
+        )
+    return choice
 
 
-def _rank(part: Part) -> int:
-    return len(find_basis(part.X).kept)
+def _weighted(model: Hypothesis) -> Fitted:
+    """The Poisson or binomial fit in which each row has the largest model's inflation."""
+    base, rows = model.largest.family.base, model.largest.rows
+    phi = np.nan_to_num(rows.variance / base.variance_at(rows.size, rows.mean), nan=1.0)
+    design = model.design.with_part("dispersion", Part.fixed(np.log(phi[0])))
+    return fit_design(Model(ConstantFactor(link=base.link), "moments", cov="expected"), design)
 
 
-def _terms(fit: Fit) -> dict[str, tuple[Part, Part]]:
-    """For each term, the model without it and the model with it."""
-    part, pairs = fit._design.parts["mean"], {}
+def _terms(whole: Hypothesis) -> dict[str, Nesting]:
+    """For each term, the model without it inside the model with it."""
+    part, pairs = whole.design.parts["mean"], {}
     if not part.terms:
         raise InputError("The model has no terms to test.")
-    for term, (factors, columns) in part.terms.items():
+
+    @cache
+    def without(columns: tuple[str, ...]) -> Hypothesis:
+        design = whole.design.with_part("mean", part.without(columns))
+        return replace(whole, design=design) if columns else whole
+
+    for term, (factors, own) in part.terms.items():
         above = tuple(c for others, names in part.terms.values() if factors < others for c in names)
-        pairs[term] = part.without(above + columns), part.without(above)
+        pairs[term] = nest(without(above + own), without(above))
     return pairs
 
 
-def _sequence(fits: list[Fit]) -> dict[str, tuple[Part, Part]]:
-    pairs = {}
-    for small, large in pairwise(fits):
-        if (small.family, small.method) != (large.family, large.method):
-            raise InputError(
-                "od.anova compares means within one family and method; see od.lr_test."
-            )
-        check_nested(small, large)
-        pairs[large.formula] = small._design.parts["mean"], large._design.parts["mean"]
+def _sequence(models: list[Hypothesis]) -> dict[str, Nesting]:
+    """Each model inside the next, under the formulas in which the larger differs."""
+    pairs: dict[str, Nesting] = {}
+    for small, large in pairwise(models):
+        pair, design = nest(small, large), large.design
+        others = [f"{k} ~ {design.part(k).formula}" for k in pair.gained if k != "mean"]
+        label = "; ".join([design.formula, *others])
+        pairs[f"{label} ({len(pairs) + 1})" if label in pairs else label] = pair
     return pairs

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
@@ -12,12 +11,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.build import Design
-from ..errors import ConvergenceError, InputError, OverdispWarning
+from ..errors import ConvergenceError, InputError, warn
 from ..guards import generator, quiet
 from ..models.family import Family
-from ..models.jets import Array
-from ..models.mass_points import MassPoints
 
 T = TypeVar("T")
 Draw = Callable[[np.random.Generator, int], Array]
@@ -36,9 +34,7 @@ def footprint(design: Design) -> int:
 
 def chunks(n: int, values_each: int, *families: Family) -> list[slice]:
     """The replicates of each chunk: fewer for a family that is slow to fit, so as to share it."""
-    effort = max(
-        (f.cost * (_STARTS if isinstance(f, MassPoints) else 1) for f in families), default=1
-    )
+    effort = max((f.cost * (_STARTS if f.mass_points else 1) for f in families), default=1)
     size = int(np.clip(_CHUNK_VALUES // max(values_each * effort, 1), 1, _CHUNK_REPLICATES))
     return [slice(first, min(first + size, n)) for first in range(0, n, size)]
 
@@ -99,5 +95,5 @@ def report_failures(failed: int, n: int, consequence: str) -> list[str]:
     if n - failed < 2:
         raise ConvergenceError(f"{note} Too few are left.")
     if failed > n / 10:
-        warnings.warn(f"{note} The rest may not be typical.", OverdispWarning, stacklevel=4)
+        warn(f"{note} The rest may not be typical.")
     return [note]

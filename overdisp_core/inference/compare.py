@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..errors import InputError
 from ..guards import quiet
-from ..result.fit import Fit
+from ..result import cautions
+from ..result.fit import Fit, record
 from ..result.table import Table, number
 from .common import base_fit, check_same_data, named, same_data
 
@@ -44,16 +45,21 @@ def compare(*fits: Fit | Mapping[str, Fit]) -> Table:
     for term in dict.fromkeys(order):
         pairs = [t.loc[term] if term in t.index else (np.nan, np.nan) for t in estimates.values()]
         numbers[term], numbers[f"se({term})"] = zip(*pairs, strict=True)
-        shown[term] = [number(b) + f" ({number(se, digits=3)})" * bool(se >= 0) for b, se in pairs]
+        shown[term] = [
+            f"{number(b)} ({number(se, digits=3)})" if se >= 0 else number(b) for b, se in pairs
+        ]
     measures = {"log-likelihood": "llf", "AIC": "aic", "BIC": "bic", "n": "nobs"}
     for label, attribute in measures.items():
         values = [getattr(fit, attribute) for fit in models.values()]
         numbers[label] = tuple(values)
         if any(value is not None for value in values):
             shown[label] = [number(value, label) for value in values]
-    notes = ["Standard errors are in brackets."]
+    notes, records = ["Standard errors are in brackets."], [record(f) for f in models.values()]
+    notes += [
+        f"{k}: {note}" for k, f in models.items() for note in cautions.of_covariance(record(f))
+    ]
     notes += [f"{name}: {', '.join(fit.flags)}." for name, fit in models.items() if fit.flags]
-    if not all(same_data(next(iter(models.values())), fit) for fit in models.values()):
+    if not all(same_data(records[0], other) for other in records):
         notes.append("The models are fitted to different rows, so AIC and BIC cannot be compared.")
     table = pd.DataFrame(numbers, list(models), dtype=float).T
     return Table(table, "Models compared", notes, shown=pd.DataFrame(shown, list(models)).T)
@@ -89,20 +95,22 @@ def qaic(*fits: Fit | Mapping[str, Fit], dispersion: float | None = None) -> Tab
     every = list(models.values())
     if not isinstance(fits[0], Mapping) and len({fit.formula for fit in every}) == len(every):
         models = {fit.formula: fit for fit in every}
-    for fit in every:
-        if fit._model.family.parameters and not fit._model.family.constant_factor:
-            raise InputError(f"Quasi-AIC is for constant-factor models; for {fit.family} use AIC.")
-    check_same_data(every)
-    bases = [base_fit(fit) for fit in every]
+    records = [record(fit) for fit in every]
+    for family in (fit.family for fit in records):
+        if family.parameters and not family.constant_factor:
+            raise InputError(f"Quasi-AIC is for constant-factor models; for {family.name} use AIC.")
+    check_same_data(records)
+    bases = [base_fit(fit) for fit in records]
     if dispersion is None:
-        largest = min(bases, key=lambda fit: fit.df_resid)
+        largest = max(bases, key=lambda fit: fit.parameter_count)
         dispersion = max(np.divide(largest.pearson_chi2, largest.df_resid), 1.0)
     if not (isinstance(dispersion, Real) and 0 < float(dispersion) < np.inf):
         raise InputError(f"The dispersion must be a positive number; got {dispersion!r}.")
-    K, n = np.array([fit._parameter_count + 1 for fit in bases]), every[0].nobs
-    plain = np.array([-2 * fit._value for fit in bases]) / dispersion + 2 * K
+    K, n = np.array([fit.parameter_count + 1 for fit in bases]), every[0].nobs
+    plain = np.array([-2 * fit.value for fit in bases]) / dispersion + 2 * K
     small = np.where(n > K + 1, plain + 2 * K * (K + 1) / (n - K - 1), np.nan)
     columns = {"parameters": K, "QAIC": plain, "QAICc": small}
     table = pd.DataFrame(columns, list(models))
     table["ΔQAICc"] = table["QAICc"] - table["QAICc"].min()
-    return Table(table, "Quasi-AIC", [f"Every model uses φ = {number(dispersion)}."])
+    notes = [f"Every model uses φ = {number(dispersion)}.", *cautions.of_independence(records[0])]
+    return Table(table, "Quasi-AIC", notes)

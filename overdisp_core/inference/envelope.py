@@ -11,15 +11,17 @@ import pandas as pd
 from scipy import special
 
 from .. import limits
+from ..arrays import Array
 from ..design.columns import check_choice
 from ..estimators.stack import solve
 from ..guards import check_alpha, quiet
-from ..models.jets import Array
-from ..result.fit import Fit
+from ..result import cautions
+from ..result.fit import Fit, record
+from ..result.fitted import Fitted
 from ..result.residuals import Residuals
 from ..result.table import number
 from .chunks import footprint, report_failures, run_random
-from .common import Plottable, check_fit
+from .common import Plottable
 
 
 class Envelope(Plottable):
@@ -40,9 +42,11 @@ class Envelope(Plottable):
 
     _picture = "envelope"
 
-    def __init__(self, observed: Array, curves: Array, n: int, alpha: float, label: str) -> None:
+    def __init__(
+        self, observed: Array, curves: Array, n: int, alpha: float, label: str, notes: list[str]
+    ) -> None:
         self.failed, self._label = n - len(curves), label
-        notes = report_failures(self.failed, n, "could not be fitted, and are left out")
+        notes = notes + report_failures(self.failed, n, "could not be fitted, and are left out")
         lower, median, upper = np.quantile(
             curves, [alpha / 2, 0.5, 1 - alpha / 2], 0, method="weibull"
         )
@@ -63,14 +67,14 @@ class Envelope(Plottable):
         super().__init__(table, title, notes, facts, shown=pd.DataFrame())
 
 
-def refitted(fit: Fit, statistic: Callable[[Residuals], Array], y: Array) -> Array:
+def refitted(fit: Fitted, statistic: Callable[[Residuals], Array], y: Array) -> Array:
     """A statistic of each simulated sample's own fit, for the samples that could be fitted."""
-    design, results = fit._design, []
-    for piece in solve(fit._model, design, y=y):
+    design, results = fit.design, []
+    for piece in solve(fit.model, design, y=y):
         own, family = y[piece.replicates], piece.model.family
-        eta = piece.eta(design, family.base.side(own, design.size))
+        eta = piece.eta(design, own)
         rows = replace(
-            fit._rows, family=family, y=own, eta=eta, transform=piece.bases["mean"].transform
+            fit.rows, family=family, y=own, eta=eta, transform=piece.bases["mean"].transform
         )
         results.append(statistic(rows)[piece.solution.converged])
     return np.vstack(results)
@@ -116,13 +120,15 @@ def envelope(
     >>> od.envelope(fit, seed=1).pvalue < 0.05
     True
     """
-    check_fit(fit)
+    fitted = record(fit)
     check_choice("residual", kind, ("deviance", "pearson", "standardised"))
     check_alpha(alpha)
     limits.check_replicates(n, fit.nobs, least=2)
-    fit, curve = fit._expanded(), partial(_half_normal, kind)
-    size = footprint(fit._design)
-    task = partial(refitted, fit, curve)
-    curves = run_random(fit._draw, task, n, size, seed, n_jobs, "envelope", fit._model.family)
+    fitted, curve = fitted.expanded(), partial(_half_normal, kind)
+    size = footprint(fitted.design)
+    task = partial(refitted, fitted, curve)
+    curves = run_random(fitted.draw, task, n, size, seed, n_jobs, "envelope", fitted.family)
     label = kind.replace("pearson", "Pearson")
-    return Envelope(curve(fit._rows)[0], np.vstack(curves), n, alpha, label)
+    return Envelope(
+        curve(fitted.rows)[0], np.vstack(curves), n, alpha, label, cautions.of_independence(fitted)
+    )

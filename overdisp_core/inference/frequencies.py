@@ -9,9 +9,8 @@ from ..design.rows import take
 from ..guards import quiet
 from ..models.jets import constants
 from ..models.mixtures import check_count
-from ..models.stand_in import with_distribution
-from ..result.fit import Fit
-from .common import Plottable, check_fit
+from ..result.fit import Fit, record
+from .common import Plottable
 
 _MOST_BARS = 80
 
@@ -42,10 +41,9 @@ def rootogram(fit: Fit, max_count: int | None = None) -> Rootogram:
     >>> od.rootogram(fit).table.loc[0].round(1).to_dict()
     {'observed': 70.0, 'expected': 69.5}
     """
-    check_fit(fit)
+    fitted = record(fit)
     check_count(max_count, "max_count", 10**15)
-    design, model = fit._design, fit._model
-    family, w = with_distribution(model.family, model.has_likelihood), design.weights + 0 * design.y
+    design, family, w = fitted.design, fitted.distribution, fitted.design.frequencies
     top = int(np.ceil(design.y.max())) if max_count is None else max_count
     width = top // _MOST_BARS + 1
     firsts = np.arange(0, top + 1, width)
@@ -53,7 +51,7 @@ def rootogram(fit: Fit, max_count: int | None = None) -> Rootogram:
     for first in range(0, len(w), block):
         rows = slice(first, first + block)
         size = take(design.size, rows)
-        eta = constants({name: take(value, rows) for name, value in fit._eta.items()})
+        eta = constants({name: take(e.value, rows) for name, e in fitted.jets.items()})
         expected += [w[rows] @ family.cdf(np.full(1, k + width - 1.0), size, eta) for k in firsts]
     bars = np.minimum(np.rint(design.y) // width, len(firsts)).astype(int)
     observed = np.bincount(bars, w, len(firsts))[: len(firsts)]

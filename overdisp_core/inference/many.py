@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-import warnings
+from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,17 +13,19 @@ import pandas as pd
 from scipy import special
 
 from .. import limits
+from ..arrays import Array
 from ..design import columns
-from ..design.build import Design, check_counts
-from ..design.formula import split
-from ..errors import InputError, OverdispWarning
-from ..estimators.model import EQL, Model
+from ..design.build import Design
+from ..design.formula import halves
+from ..design.response import check_counts
+from ..errors import InputError, warn
+from ..estimators.model import EMPIRICAL, EQL, Model
 from ..estimators.stack import Summary, solve, summarise
 from ..fitting import fit, identifiable
 from ..guards import check_alpha, quiet
 from ..models.family import Family
-from ..models.jets import Array
 from ..options import ARRAYS, specify
+from ..result.cautions import INDEPENDENCE, MASS_POINTS
 from ..result.estimates import Findings
 from ..result.table import Table
 from .chunks import chunks, footprint, run
@@ -59,11 +62,19 @@ class Many(Table):
             **{k: v for k, v in extra.items() if v is not None and v.notna().any()}
         )
         partly = int((found.converged & np.isnan(found.params).any(axis=1)).sum())
-        notes = [f"{self.failed:,} fits did not converge."] * (self.failed > 0)
-        notes += [f"{partly:,} fits have coefficients with no estimate."] * (partly > 0)
-        title = f"{len(names):,} {model.family.name} fits" + ", the first ten shown" * (
-            len(names) > 10
-        )
+        unsure = int((np.isnan(found.bse) & ~np.isnan(found.params)).any(axis=1).sum())
+        troubles = {
+            "did not converge": self.failed,
+            "have coefficients with no estimate": partly,
+            "have too few rows or clusters for a sandwich": unsure,
+        }
+        notes = [f"{count:,} fits {trouble}." for trouble, count in troubles.items() if count]
+        if design.cluster is not None and model.cov not in EMPIRICAL:
+            notes.append(INDEPENDENCE)
+        if model.family.mass_points:
+            notes.append(MASS_POINTS)
+        title = f"{len(names):,} {model.family.name} fits"
+        title += ", the first ten shown" if len(names) > 10 else ""
         super().__init__(table, title, notes, shown=table.head(10))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -80,21 +91,23 @@ def fit_stack(model: Model, design: Design, y: Array) -> Summary:
     return summarise(solve(model, design, np.nan_to_num(y), weights), design, len(y), errors=True)
 
 
-def specify_without_response(
-    formula: str, data: Any, **options: Any
-) -> tuple[Model, Design, list[str]]:
+def _specify(
+    formula: str, data: Any, options: dict[str, Any], not_in_dot: Collection[str] = ()
+) -> tuple[Model, Design]:
     """A right-hand side's model and design, whose index gives each row's position."""
     defaults = {k: p.default for k, p in list(inspect.signature(fit).parameters.items())[2:]}
     for name in options:
         columns.check_choice("option", name, defaults)
     table = columns.as_frame(data)
-    for role in ARRAYS:
-        if isinstance(options.get(role), pd.Series):
-            options[role] = columns.option(table, options[role], role).to_numpy()
+    options |= {k: columns.aligned(options[k], data, table, k) for k in ARRAYS if k in options}
     table = table.reset_index(drop=True).assign(**{"(response)": 0.0})
-    formula = f"`(response)` ~ {split(str(formula), '~')[-1]}"
-    found = Findings()
-    return *identifiable(*specify(formula, table, **defaults | options), found), found.warnings
+    text = f"`(response)` ~ {halves(str(formula))[-1]}"
+    return specify(text, table, defaults | options, not_in_dot)
+
+
+def specify_without_response(formula: str, data: Any, **options: Any) -> tuple[Model, Design]:
+    """The same for simulated counts, less whatever the design could not show."""
+    return identifiable(*_specify(formula, data, options), Findings())
 
 
 @quiet
@@ -113,12 +126,12 @@ def fit_many(
     Parameters
     ----------
     formula : str
-        The right-hand side, such as ``"~ dose"``.
+        The right-hand side, such as ``"~ dose"``. A ``.`` leaves out the responses.
     data : table
         The covariates.
     responses : table, 2-D array or list of column names
         One column a response, with its rows in the order of ``data``. A gap drops that row for
-        that response only.
+        that response only; centres and knots are those of all the rows.
     family, method, **options
         As for :func:`fit`.
     n_jobs : int, optional
@@ -142,18 +155,21 @@ def fit_many(
             "column for each response."
         )
     limits.check_replicates(responses.shape[1])
-    model, design, cautions = specify_without_response(
-        formula, table, family=family, method=method, **options
+    options |= {"family": family, "method": method}
+    model, design = _specify(formula, data, options, set(map(str, responses.columns)))
+    y, findings = _checked(responses.iloc[design.frame.index], model, design), Findings()
+    # Whether any response of a row has a fraction bears on what can be estimated.
+    model, design = identifiable(
+        model, replace(design, y=np.fmax.reduce(y - np.floor(y), initial=0)), findings
     )
-    y = _checked(responses.iloc[design.frame.index], model, design)
     order = np.argsort(np.fmax.reduce(y, axis=1), kind="stable")  # like with like is quicker
     y = y[order]
     work = [(y[some],) for some in chunks(len(y), footprint(design), model.family)]
     found = Summary.join(run(partial(fit_stack, model, design), work, n_jobs, "fit_many"))
     found = found.take(np.argsort(order))
     result = Many(model, design, found, responses.columns)
-    for note in (*cautions, *result._notes):
-        warnings.warn(note, OverdispWarning, stacklevel=3)
+    for note in (*findings.warnings, *result._notes):
+        warn(note)
     return result
 
 
@@ -168,7 +184,11 @@ def _checked(responses: pd.DataFrame, model: Model, design: Design) -> Array:
     y = y.copy() if len(doubtful) else y
     for j in doubtful:
         present = responses.iloc[:, j].notna().to_numpy()
-        trials = design.size[present] if design.proportions else None
+        trials = (
+            np.broadcast_to(design.size, present.shape)[present] if design.proportions else None
+        )
         values, name = responses.iloc[present, j], str(responses.columns[j])
-        y[j, present] = check_counts(values, name, model.has_likelihood, trials)
+        y[j, present] = check_counts(
+            values, name, model.has_likelihood, trials, len(design.weights) > 1
+        )
     return y

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Array
 from ..errors import InputError
 from ..estimators import npml
 from ..estimators.latent import LatentObjective
-from ..estimators.matrices import variances
 from ..estimators.problem import Predictor
 from ..guards import quiet
 from ..models import jets
-from ..models.jets import Array, Jet
-from ..models.links import EDGE
-from ..models.mass_points import MassPoints
-from ..result.fit import Fit
+from ..models.jets import Jet
+from ..models.links import finite
+from ..result import cautions
+from ..result.fit import Fit, record
 from ..result.residuals import Residuals
 from ..result.table import number
 from .chunks import report_failures, run_random
-from .common import Plottable, base_fit, check_fit, problem_at
+from .common import Plottable, base_fit, problem_at
 from .envelope import refitted
 
 
@@ -57,29 +57,25 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     >>> bool(od.mixing_distribution(fit).gradient.max() < 1e-3)
     True
     """
-    check_fit(fit)
-    family = fit._model.family
-    if not isinstance(family, MassPoints):
+    fitted = record(fit)
+    family = fitted.family.mass_points
+    if family is None:
         raise InputError(
             f"A {fit.family} fit has no mass points: use 'poisson-npml' or 'binomial-npml'."
         )
-    z, log_p = family.atoms({k: Jet.variable(k, e.eta[:1]) for k, e in fit._estimates.items()})
+    eta = {name: estimate.eta[:1] for name, estimate in fitted.estimates.items()}
+    z, log_p = family.atoms({name: Jet.variable(name, finite(e)) for name, e in eta.items()})
     columns = {}
     for name, f in (("point", z), ("probability", jets.exp(log_p))):
-        G = np.zeros((len(z.value), len(fit._covariance)))
-        for k, slope in f.grad.items():
-            G[:, fit._estimates[k].block] = slope
-        columns[name], columns[f"se({name})"] = (
-            f.value[:, 0],
-            np.sqrt(np.abs(variances(G, fit._covariance))),
-        )
+        f = f.linear(np.ravel)
+        columns |= {name: f.value, f"se({name})": fitted.errors(fitted.gradient(f, {}, eta))}
+    columns["point"] = np.ravel([eta[f"point {k}"] for k in range(len(z.value))])
     table = pd.DataFrame(columns).sort_values("point")
-    infinite = table["point"].abs() >= EDGE
-    table.loc[infinite, ["point", "se(point)"]] *= [np.inf, np.nan]
+    table.loc[np.isinf(table["point"]), "se(point)"] = np.nan
     order, table.index = table.index, pd.RangeIndex(1, len(table) + 1)
 
-    problem = problem_at(fit, family)
-    mean = Predictor(np.ones((1, 0)), fit._eta["mean"], np.ones(0))
+    problem = problem_at(fitted, family)
+    mean = Predictor(np.ones((1, 0)), fitted.jets["mean"].value, np.ones(0))
     problem = npml.with_points(family, replace(problem, predictors={"mean": mean}), len(table))[1]
     coef = np.hstack([z.value.T, log_p.value.T])
     grid = npml.candidates(family, problem, coef, 203)[:, 1:-1]
@@ -89,8 +85,8 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     objective = LatentObjective.of(problem, family, [])
     posterior = [objective.posterior(coef, np.arange(1), rows) for rows in objective.whole_groups]
     facts = [("Largest gradient", number(round(max(D.max(), 0), 4)))]
-    result = MixingDistribution(table, "Mixing distribution", facts=facts)
-    units = fit._design.frame.index if problem.group is None else fit._design.group_labels
+    result = MixingDistribution(table, "Mixing distribution", cautions.of_covariance(fitted), facts)
+    units = fitted.design.frame.index if problem.group is None else fitted.design.group_labels
     probability = np.hstack([p.probability[:, 0] for p in posterior])[order].T
     result.posterior, result.gradient = pd.DataFrame(probability, units, table.index), D
     return result
@@ -105,7 +101,7 @@ class Convexity(Plottable):
 def _curve(grid: Array, rows: Residuals) -> Array:
     base = rows.family.base
     size = rows.size if base.proportions else np.ones(1)
-    fitted = base.kernel(rows.y, rows.size, {"mean": Jet(rows.eta["mean"])}).value
+    fitted = base.kernel(rows.y, rows.size, {"mean": Jet(finite(rows.eta["mean"]))}).value
     others = (base.kernel(rows.y, size, {"mean": Jet(base.link.predictor(g))}).value for g in grid)
     return np.column_stack([np.exp(other - fitted).mean(axis=1) for other in others])
 
@@ -129,22 +125,22 @@ def convexity(
     >>> bool(curve.iloc[0] > curve.min() < curve.iloc[-1])
     True
     """
-    check_fit(fit)
     limits.check_replicates(n, least=2)
-    fit = base_fit(fit)._expanded()
-    base, size = fit._model.family.base, fit._design.size
+    fitted = base_fit(record(fit)).expanded()
+    base, size = fitted.family.base, fitted.design.size
     scale = np.median(size) if base.proportions else 1.0
-    mu, V = fit._rows.mean[0], fit._rows.variance[0]
+    mu, V = fitted.rows.mean[0], fitted.rows.variance[0]
     centre = mu / size * scale if base.proportions else mu
     low, high = np.quantile(centre, [0.1, 0.9]) + np.sqrt(np.quantile(V, [0.1, 0.9])) * [-1, 1]
     high = min(high, (scale + centre.max()) / 2) if base.proportions else high
     grid = np.linspace(max(low, np.quantile(centre, 0.1) / 3), high, 41) / scale
     curve = partial(_curve, grid)
-    task = partial(refitted, fit, curve)
-    simulated = np.vstack(run_random(fit._draw, task, n, fit.nobs, seed, n_jobs, "convexity"))
+    task = partial(refitted, fitted, curve)
+    simulated = np.vstack(run_random(fitted.draw, task, n, fit.nobs, seed, n_jobs, "convexity"))
     notes = report_failures(n - len(simulated), n, "could not be fitted, and are left out")
+    notes += cautions.of_independence(fitted)
     lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0, method="weibull")
-    table = pd.DataFrame({"mean": grid, "C": curve(fit._rows)[0], "lower": lower, "upper": upper})
+    table = pd.DataFrame({"mean": grid, "C": curve(fitted.rows)[0], "lower": lower, "upper": upper})
     result = Convexity(table, "Convexity plot", notes, shown=table.iloc[::5])
     result._label = "Probability" if base.proportions else "Mean"
     return result

@@ -4,24 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from ..arrays import Array
+from ..design.coding import Part
 from ..design.columns import check_choice
-from ..design.formula import Part
+from ..design.rank import find_basis
 from ..errors import ConvergenceError, InputError
+from ..estimators.matrices import variances
 from ..guards import check_alpha, quiet
-from ..models.jets import Array
-from ..models.links import EDGE, IDENTITY, Link
-from ..models.mass_points import MassPoints
-from ..models.own_variance import ProportionVariance
-from ..result.fit import Fit
+from ..models import jets
+from ..models.jets import Jet
+from ..models.links import IDENTITY, Link
+from ..result import cautions
+from ..result.fit import Fit, record
+from ..result.fitted import Fitted
 from ..result.table import number
-from .common import Plottable, check_fit, discrepancy, dispersion_held, refit
+from .common import Plottable, dispersion_held, refit
+from .criteria import by_pseudo_likelihood, kurtosis_factor, quasi_deviance
+from .validity import has_likelihood_ratios
 
+_FAR = 36.0  # on a logarithmic scale, beyond this a dispersion changes no digit of the criterion
 _EXPONENT_RANGE = {"power": (-1.0, 5.0), "size_power": (0.0, 4.0), "mean_power": (0.0, 4.0)}
 
 
@@ -34,7 +41,19 @@ class _Path:
     step: float
     link: Link = IDENTITY
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    df: int | None = None
+    df: float = np.inf
+    scale: float = 1.0
+    """By how much the statistic outruns χ² or F."""
+    notes: Sequence[str] = ()
+
+    def value(self, level: float) -> float:
+        """The parameter on its own scale, and at its limit at the end of a logarithmic one."""
+        far = self.link.unbounded and level in self.bounds
+        return float(self.link.value(np.array(level * np.inf if far else level)))
+
+    def cutoff(self, alpha: float) -> float:
+        check_alpha(alpha)
+        return self.scale * float(special.stdtrit(self.df, alpha / 2) ** 2)
 
     def statistic(self, level: float) -> float:
         try:
@@ -47,8 +66,6 @@ class _Path:
         inner, step, bound = self.best, self.step, self.bounds[side > 0]
         for _ in range(60):
             outer = float(np.clip(inner + side * step, *self.bounds))
-            if abs(self.best) == EDGE and outer * side < -36:  # skip what is still the edge
-                outer = -36.0 * side
             value = self.statistic(outer)
             if np.isnan(value):  # beyond what the model allows: creep up to that limit
                 step /= 4
@@ -61,7 +78,7 @@ class _Path:
             elif outer == bound:
                 break
             else:
-                inner, step = outer, step * (1.6 if abs(self.best) < EDGE else 1)
+                inner, step = outer, step * (1 if self.best in self.bounds else 1.6)
         return bound
 
 
@@ -76,9 +93,13 @@ class Profile(Plottable):
 
     _picture = "profile"
 
-    def __init__(self, path: _Path, label: str, values: Sequence[float] | None) -> None:
+    def __init__(
+        self, curve: _Path, path: _Path, label: str, values: Sequence[float] | None
+    ) -> None:
+        """``curve`` is tabulated, and ``path`` gives the intervals."""
         self._path, self._label = path, label
-        self.estimate = float(path.link.value(path.best))
+        self._cutoff = path.cutoff(0.05) if curve is path else None
+        self.estimate = curve.value(curve.best)
         lower, upper = self.conf_int()
         if values is None:
             ends = np.array(self.conf_int(0.01))
@@ -87,22 +108,22 @@ class Profile(Plottable):
             grid = np.union1d(np.linspace(low, high, 25), self.estimate)
         else:
             grid = np.asarray(values, float)
-        statistic = [path.statistic(float(level)) for level in path.link.predictor(grid)]
-        self._cutoff = self._critical(0.05)
+        levels = np.clip(curve.link.forward(grid), *curve.bounds) if curve.link.unbounded else grid
+        table = pd.DataFrame({"value": grid, "statistic": [curve.statistic(t) for t in levels]})
         facts = [
             ("Estimate", number(self.estimate)),
             ("95% interval", f"{number(lower)} to {number(upper)}"),
         ]
-        open_ended = {lower, upper} & set(path.link.value(np.array(path.bounds)).tolist())
-        notes = [
-            "The data do not close the interval: it runs to the end of the range searched."
-        ] * bool(open_ended)
-        table = pd.DataFrame({"value": grid, "statistic": statistic})
+        notes = list(path.notes)
+        if curve is not path:
+            notes.append(
+                "The interval is that of pseudo-likelihood, since EQL's estimate is biased."
+            )
+        if {lower, upper} & {path.value(bound) for bound in path.bounds}:
+            notes.append(
+                "The data do not close the interval: it runs to the end of the range searched."
+            )
         super().__init__(table, f"Profile of {label}", notes, facts, shown=pd.DataFrame())
-
-    def _critical(self, alpha: float) -> float:
-        check_alpha(alpha)
-        return float(special.stdtrit(self._path.df or np.inf, alpha / 2) ** 2)
 
     @quiet
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
@@ -112,7 +133,7 @@ class Profile(Plottable):
         end of that range, and the displayed result says so.
         """
         path = self._path
-        lower, upper = (float(path.link.value(path.end(s, self._critical(alpha)))) for s in (-1, 1))
+        lower, upper = (path.value(path.end(s, path.cutoff(alpha))) for s in (-1, 1))
         return lower, upper
 
 
@@ -123,8 +144,12 @@ def profile(
     """Hold one parameter at each of many values, and refit the others.
 
     The criterion is the log-likelihood, the pseudo-likelihood or the extended quasi-likelihood.
-    For a coefficient of a quasi-likelihood fit it is the scaled deviance, with the dispersion
+    For a coefficient of a quasi-likelihood fit it is the quasi-deviance, with the dispersion
     held. A dispersion estimated on its boundary gets an interval that starts there.
+
+    The interval's cutoff is scaled wherever the criterion would not hold its level: by the ratio
+    of the variances for a fit with a sandwich, and for the kurtosis of the counts under
+    pseudo-likelihood. Under EQL, a dispersion or an exponent takes pseudo-likelihood's interval.
 
     Parameters
     ----------
@@ -143,74 +168,103 @@ def profile(
     >>> [round(end, 2) for end in od.profile(fit, "dispersion").conf_int()]
     [0.01, 0.14]
     """
-    check_fit(fit)
-    family = fit._model.family
-    exponents = [name for name in _EXPONENT_RANGE if hasattr(family, name)]
-    if isinstance(family, ProportionVariance) and family.function is not None:
-        exponents = []
-    others = ["dispersion"] * ("dispersion" in fit._estimates) + exponents
-    check_choice("parameter", parameter, [*fit.params.index, *others])
-    if fit.method == "ml" and fit._model.correction != "none":
+    fitted = record(fit)
+    family, method = fitted.family, fit.method
+    others = [name for name in ("dispersion",) if name in fitted.estimates]
+    check_choice("parameter", parameter, [*fit.params.index, *others, *family.exponents])
+    if method == "ml" and fitted.model.correction != "none":
         raise InputError("Profile the plain maximum-likelihood fit, without a correction.")
     if parameter in fit.params.index:
-        return Profile(_coefficient(fit, parameter), parameter, values)
-    if fit.method == "moments":
+        path = _coefficient(fitted, parameter)
+        return Profile(path, path, parameter, values)
+    if method == "moments":
         raise InputError(
             "The moment method maximises nothing: fit by 'ml', 'pl' or 'eql' to profile this."
         )
-    if parameter in exponents:
-        return Profile(_exponent(fit, parameter), parameter.replace("_", " "), values)
-    symbol = next(p.symbol for p in family.parameters if p.name == "dispersion")
-    return Profile(_dispersion(fit), symbol, values)
+    trace = _dispersion if parameter == "dispersion" else partial(_exponent, name=parameter)
+    curve = trace(fitted)
+    path = trace(by_pseudo_likelihood(fitted)) if method == "eql" else curve
+    known = family.parameter(parameter) if parameter == "dispersion" else None
+    return Profile(curve, path, known.symbol if known else parameter.replace("_", " "), values)
 
 
-def _coefficient(fit: Fit, name: str) -> _Path:
-    if np.isnan(fit.params[name]):
+def _with_sandwich(path: _Path, fit: Fitted, G: Array) -> _Path:
+    """The path, stretched to the curvature that the sandwich implies (Chandler and Bate, 2007)."""
+    notes = cautions.of_covariance(fit)
+    if not fit.model.sandwich:
+        return replace(path, notes=notes)
+    scale = (fit.errors(G) ** 2 / variances(G, fit.covariance.model_based[0])).item()
+    if np.isnan(scale):
+        raise InputError("The sandwich gives this no standard error, and so no interval.")
+    note = f"The cutoff is multiplied by {scale:.2f}, the sandwich's variance over the model's."
+    return replace(path, scale=scale, notes=[note, *notes])
+
+
+def _with_kurtosis(path: _Path, fit: Fitted, inner: Array, extra: Array) -> _Path:
+    """The path of a parameter that acts as the columns ``extra`` of the dispersion's model do."""
+    notes = cautions.of_independence(fit)
+    if fit.model.method != "pl":
+        return replace(path, notes=notes)
+    scale = kurtosis_factor(fit, inner, extra)
+    note = f"The cutoff is multiplied by {scale:.2f}, for the kurtosis of the counts."
+    return replace(path, scale=scale, notes=[note, *notes])
+
+
+def _coefficient(fit: Fitted, name: str) -> _Path:
+    estimate, part = fit.params()[name], fit.design.parts["mean"]
+    if np.isnan(estimate):
         raise InputError(f"{name!r} has no finite estimate to profile.")
-    if name == "Intercept" and isinstance(fit._model.family, MassPoints):
+    if name == "Intercept" and fit.family.mass_points:
         raise InputError("The mass points absorb the intercept, so it has no profile.")
-    design = fit._design if fit.llf is not None else dispersion_held(fit)
-    part = design.parts["mean"]
-    column = part.X[:, part.names.index(name)]
-    aliased = tuple(
-        n for j, n in enumerate(part.names) if not fit._estimates["mean"].transform[j].any()
-    )
-    rest = part.without((name, *(aliased if "separation" not in fit.flags else ())))
-    changes = {} if fit.llf is not None else {"method": "moments"}
+    j = part.names.index(name)
+    aliased = np.delete(np.array(part.names, object), find_basis(part.X).kept)
+    rest = part.without((name, *aliased))
 
     @cache
     def criterion(value: float) -> float:
-        held = replace(rest, offset=part.offset + value * column)
-        return discrepancy(refit(fit, design.with_part("mean", held), **changes))
+        design = fit.design.with_part(
+            "mean", replace(rest, offset=part.offset + value * part.X[:, j])
+        )
+        if has_likelihood_ratios(fit):
+            return -2 * refit(fit, design).value
+        return quasi_deviance(refit(fit, dispersion_held(design, fit), method="moments"))
 
-    return _Path(criterion, fit.params[name], 2 * fit.bse[name], df=fit._df)
+    G = fit.jacobian("mean")[[j]]
+    return _with_sandwich(_Path(criterion, estimate, 2 * fit.errors(G).item(), df=fit.df), fit, G)
 
 
-def _dispersion(fit: Fit) -> _Path:
-    parameter = fit._model.family.parameter("dispersion")
-    assert parameter is not None
-    if fit._design.part("dispersion").varies or fit._fixed("dispersion"):
+def _dispersion(fit: Fitted) -> _Path:
+    parameter = fit.family.parameter("dispersion")
+    if parameter is None or fit.design.part("dispersion").varies or fit.fixed("dispersion"):
         raise InputError("Only an estimated, constant dispersion can be profiled.")
+    link, se = parameter.link, fit.bse("dispersion").item()
+    bounds = (-_FAR, _FAR) if link.unbounded else (-np.inf, np.inf)
+    best = float(np.clip(fit.eta["dispersion"].item(), *bounds))
 
     @cache
     def criterion(level: float) -> float:
         if np.isnan(level):
             return np.nan
-        return -2 * refit(fit, fit._design.with_part("dispersion", Part.fixed(level)))._value
+        value = refit(fit, fit.design.with_part("dispersion", Part.fixed(level))).value
+        # A quasi-likelihood mean moves with the dispersion, and may gain a trifle by that alone.
+        return -2 * (value if fit.model.method == "ml" else min(value, fit.value))
 
-    se = float(np.sqrt(fit._cov("dispersion").item()))
-    bounds = (-EDGE, EDGE) if parameter.link.unbounded else (-np.inf, np.inf)
-    step = min(2 * se, 2.0) if se > 1e-6 else 2.0 if parameter.link.unbounded else 0.05
-    return _Path(criterion, fit._eta["dispersion"].item(), step, parameter.link, bounds)
+    step = min(2 * se, 2.0) if se > 1e-6 else 2.0 if link.unbounded else 0.05
+    path = _Path(criterion, best, step, link, bounds)
+    if fit.model.method == "ml" and np.isfinite(se):
+        return _with_sandwich(path, fit, fit.jacobian("dispersion"))
+    return _with_kurtosis(path, fit, np.ones((1, 0)), np.ones((1, 1)))
 
 
-def _exponent(fit: Fit, name: str) -> _Path:
+def _exponent(fit: Fitted, name: str) -> _Path:
     @cache
-    def criterion(value: float) -> float:
-        family = replace(fit._model.family, **{name: float(value)})  # type: ignore[arg-type]
-        return -2 * refit(fit, family=family)._value
+    def at(value: float) -> Fitted:
+        return refit(fit, family=fit.family.with_exponent(name, float(value)))
 
-    def or_worst(value: Array) -> float:
+    def criterion(value: float) -> float:
+        return -2 * at(value).value
+
+    def or_worst(value: float) -> float:
         try:
             return criterion(float(value))
         except ConvergenceError:
@@ -227,4 +281,24 @@ def _exponent(fit: Fit, name: str) -> _Path:
     j = int(heights.argmin())
     around = grid[max(j - 1, 0)], grid[min(j + 1, len(grid) - 1)]
     found = optimize.minimize_scalar(or_worst, bounds=around, method="bounded").x
-    return _Path(criterion, min(float(found), grid[j], key=or_worst), 0.5, bounds=bounds)
+    best = min(float(found), grid[j], key=or_worst)
+    path = _Path(criterion, best, 0.5, bounds=bounds)
+    if fit.model.method != "pl":
+        return replace(path, notes=cautions.of_independence(fit))
+    return _with_kurtosis(
+        path, at(best), fit.design.part("dispersion").X, _as_column(at(best), name)
+    )
+
+
+def _as_column(fit: Fitted, name: str, step: float = 1e-4) -> Array:
+    """The column of the dispersion's model that would move the variance as an exponent does."""
+    level, size, exponent = (
+        fit.jets["dispersion"].value,
+        fit.design.size,
+        fit.family.exponents[name],
+    )
+    eta = {**fit.jets, "dispersion": Jet.variable("dispersion", level)}
+    families = fit.family, fit.family.with_exponent(name, (exponent or 0) + step)
+    here, there = (jets.log(family.variance(size, eta)) for family in families)
+    column = (there.value - here.value) / step / here.grad["dispersion"]
+    return np.nan_to_num(column, posinf=0, neginf=0)[:, None]

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Array
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..estimators.stack import solve, summarise
 from ..guards import check_alpha, quiet
-from ..models.jets import Array
-from ..result.fit import Fit
+from ..result import cautions
+from ..result.fit import Fit, record
+from ..result.fitted import Fitted
 from .chunks import chunks, footprint, report_failures, run, run_random
-from .common import Plottable, check_fit
+from .common import Plottable
 
 _MOST_JACKKNIFE_UNITS = 50_000
 
@@ -38,15 +40,18 @@ class Resampled(Plottable):
 
     _picture = "replicates"
 
-    def __init__(self, fit: Fit, values: Array, title: str, frequency: Array = None) -> None:
-        estimate = fit.params
-        if isinstance(fit.dispersion, float) and not fit._fixed("dispersion"):
-            estimate = pd.concat([estimate, pd.Series({"(dispersion)": fit.dispersion})])
+    def __init__(
+        self, fit: Fitted, values: Array, title: str, kind: str, frequency: Array | None = None
+    ) -> None:
+        estimate, dispersion = fit.params(), Fit(fit).dispersion
+        if isinstance(dispersion, float) and not fit.fixed("dispersion"):
+            estimate = pd.concat([estimate, pd.Series({"(dispersion)": dispersion})])
         values = np.where(estimate.notna(), values[:, : len(estimate)], np.nan)
         self.replicates = pd.DataFrame(values, columns=estimate.index)
         self.failed = int(np.isnan(values[:, estimate.notna()]).any(axis=1).sum())
         lost = "did not give every estimate, and are left out of those that they lack"
         notes = report_failures(self.failed, len(values), lost)
+        notes += [] if kind == "clusters" else cautions.of_independence(fit)
         w = ~np.isnan(values) * (1.0 if frequency is None else frequency[:, None])
         n = w.sum(axis=0)
         centre = np.nansum(w * values, axis=0) / n
@@ -58,14 +63,14 @@ class Resampled(Plottable):
         self._fit, self._jackknife = fit, frequency is not None
         self.table = pd.DataFrame({"estimate": estimate, "bias": bias, "se": np.sqrt(variance)})
         self.bse, self.bias = (
-            self.table[c].iloc[: len(fit.params)].rename(None) for c in ("se", "bias")
+            self.table[c].iloc[: len(fit.params())].rename(None) for c in ("se", "bias")
         )
         super().__init__(self.table.join(self._interval(0.05)), title, notes)
 
     def _interval(self, alpha: float) -> pd.DataFrame:
         check_alpha(alpha)
         if self._jackknife:
-            reach = self._fit._critical(alpha) * self.table["se"]
+            reach = self._fit.critical(alpha) * self.table["se"]
             ends = self.table["estimate"] - reach, self.table["estimate"] + reach
         else:
             ends = self.replicates.quantile(alpha / 2), self.replicates.quantile(1 - alpha / 2)
@@ -77,10 +82,9 @@ class Resampled(Plottable):
         return self._interval(alpha).iloc[: len(self.bse)]
 
 
-def _units(fit: Fit, kind: str | None, choices: tuple[str, ...]) -> tuple[str, Array]:
+def _units(fit: Fitted, kind: str | None, choices: tuple[str, ...]) -> tuple[str, Array]:
     """What is resampled, and how many copies of each there are."""
-    check_fit(fit)
-    design = fit._design
+    design = fit.design
     codes = design.cluster if design.group is None else design.group
     kind = kind or ("rows" if codes is None else "clusters")
     check_choice("kind of resampling", kind, choices)
@@ -88,11 +92,11 @@ def _units(fit: Fit, kind: str | None, choices: tuple[str, ...]) -> tuple[str, A
         raise InputError("Resampling clusters needs a fit with cluster= or group=.")
     if kind == "rows" and design.group is not None:
         raise InputError("Rows of a group are not independent: resample kind='clusters'.")
-    return kind, np.ones(codes.max() + 1) if kind == "clusters" else design.weights + 0 * design.y
+    return kind, np.ones(codes.max() + 1) if kind == "clusters" else design.frequencies
 
 
-def _estimates(fit: Fit, count: int, **stack: Array) -> Array:
-    found = summarise(solve(fit._model, fit._design, **stack), fit._design, count)
+def _estimates(fit: Fitted, count: int, **stack: Array) -> Array:
+    found = summarise(solve(fit.model, fit.design, **stack), fit.design, count)
     return np.column_stack([found.params, found.dispersion])
 
 
@@ -113,10 +117,10 @@ def _resample(copies: Array, rng: np.random.Generator, count: int) -> Array:
     return np.bincount(chosen.ravel(), minlength=count * units).reshape(count, units)
 
 
-def _bootstrap(fit: Fit, kind: str, draws: Array) -> Array:
+def _bootstrap(fit: Fitted, kind: str, draws: Array) -> Array:
     if kind == "parametric":
         return _estimates(fit, len(draws), y=draws)
-    return _estimates(fit, len(draws), **_as_weights(fit._design, kind, draws.astype(float)))
+    return _estimates(fit, len(draws), **_as_weights(fit.design, kind, draws.astype(float)))
 
 
 @quiet
@@ -148,19 +152,20 @@ def bootstrap(
     >>> od.bootstrap(fit, n=4000, seed=1).bse.round(1).to_dict()["log(dose + 10)"]
     0.1
     """
-    kind, copies = _units(fit, kind, ("rows", "clusters", "parametric"))
+    fitted = record(fit)
+    kind, copies = _units(fitted, kind, ("rows", "clusters", "parametric"))
     limits.check_replicates(n, len(fit.params), least=2)
-    whole = fit._expanded() if kind == "parametric" else fit
-    size = footprint(whole._design)
-    draw = whole._draw if kind == "parametric" else partial(_resample, copies)
+    whole = fitted.expanded() if kind == "parametric" else fitted
+    size = footprint(whole.design)
+    draw = whole.draw if kind == "parametric" else partial(_resample, copies)
     task = partial(_bootstrap, whole, kind)
-    values = run_random(draw, task, n, size, seed, n_jobs, "bootstrap", fit._model.family)
-    return Resampled(fit, np.vstack(values), f"Bootstrap ({kind}), {n:,} replicates")
+    values = run_random(draw, task, n, size, seed, n_jobs, "bootstrap", fitted.family)
+    return Resampled(fitted, np.vstack(values), f"Bootstrap ({kind}), {n:,} replicates", kind)
 
 
-def _jackknife(fit: Fit, kind: str, copies: Array, some: slice) -> Array:
+def _jackknife(fit: Fitted, kind: str, copies: Array, some: slice) -> Array:
     times = copies - (np.arange(len(copies)) == np.arange(some.start, some.stop)[:, None])
-    return _estimates(fit, len(times), **_as_weights(fit._design, kind, times))
+    return _estimates(fit, len(times), **_as_weights(fit.design, kind, times))
 
 
 @quiet
@@ -176,12 +181,13 @@ def jackknife(fit: Fit, *, kind: str | None = None, n_jobs: int | None = None) -
     >>> len(od.jackknife(fit).replicates)
     32
     """
-    kind, copies = _units(fit, kind, ("rows", "clusters"))
+    fitted = record(fit)
+    kind, copies = _units(fitted, kind, ("rows", "clusters"))
     if len(copies) > _MOST_JACKKNIFE_UNITS:
         raise InputError(
             f"The jackknife would need {len(copies):,} refits, and its limit is "
             f"{_MOST_JACKKNIFE_UNITS:,}. Use cov='HC3', which approximates it."
         )
-    work = [(some,) for some in chunks(len(copies), footprint(fit._design), fit._model.family)]
-    values = run(partial(_jackknife, fit, kind, copies), work, n_jobs, "jackknife")
-    return Resampled(fit, np.vstack(values), f"Jackknife ({kind})", copies)
+    work = [(some,) for some in chunks(len(copies), footprint(fitted.design), fitted.family)]
+    values = run(partial(_jackknife, fitted, kind, copies), work, n_jobs, "jackknife")
+    return Resampled(fitted, np.vstack(values), f"Jackknife ({kind})", kind, copies)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
@@ -14,10 +12,11 @@ from ..estimators.likelihood import log_likelihood
 from ..estimators.objective import Objective
 from ..guards import quiet
 from ..models.jets import Jet
-from ..models.negative_binomial import NegativeBinomial
-from ..result.fit import Fit
-from .common import Test, base_fit, check_fit, problem_at
-from .tests import chi2_tail
+from ..result import cautions
+from ..result.fit import Fit, record
+from ..result.fitted import Fitted
+from .common import Test, base_fit, problem_at
+from .validity import tail
 
 
 @quiet
@@ -43,18 +42,20 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
     >>> round(od.score_test(fit, "quadratic", adjusted=True).statistic, 2)
     5.3
     """
-    check_fit(fit)
+    fitted = record(fit)
     choices = (
-        ("betabinomial", "logistic-normal") if fit._design.proportions else ("quadratic", "power")
+        ("betabinomial", "logistic-normal") if fitted.design.proportions else ("quadratic", "power")
     )
     alternative = choices[0] if alternative is None else alternative
     check_choice("alternative", alternative, (*choices, "constant"))
     if alternative == "power":
-        return _power(fit)
-    fit = base_fit(fit)
-    design, rows, family = fit._design, fit._rows, fit._model.family
+        if adjusted:
+            raise InputError("adjusted= is for Dean's tests, and not for the test of the power.")
+        return _power(fitted)
+    fitted = base_fit(fitted)
+    design, rows, family = fitted.design, fitted.rows, fitted.family
     m = design.size if design.proportions else np.inf
-    mu, V, w = rows.mean[0], rows.variance[0], fit._weights * (m > 1)
+    mu, V, w = rows.mean[0], rows.variance[0], fitted.weights * (m > 1)
     if not w.any():
         raise InputError(
             "No row can show overdispersion: each has one trial, or is fitted exactly."
@@ -69,37 +70,34 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
     }
     a, shift, extra = weight.get(alternative), 0.0, 0.0
     if a is None:  # noise on the link's scale also moves the mean, in a way that β may not absorb
-        mean = family.mean(design.size, {"mean": Jet.variable("mean", fit._eta["mean"])})
+        mean = family.mean(design.size, {"mean": Jet.variable("mean", fitted.jets["mean"].value)})
         a, b = (mean.grad["mean"] / V) ** 2, mean.hess["mean", "mean"] / V
-        root = np.sqrt(fit._weights * V)
+        root = np.sqrt(fitted.weights * V)
         X = rows.X @ rows.transform * (root * mean.grad["mean"] / V)[:, None]
         rest = root * b - X @ np.linalg.lstsq(X, root * b, rcond=None)[0]
-        shift, extra = fit._weights @ (b * e), rest @ rest
+        shift, extra = fitted.weights @ (b * e), rest @ rest
     z = (w @ (a * q) + shift) / np.sqrt(w @ (2 * (a * V) ** 2 * (1 - 1 / m)) + extra)
-    title = (
-        f"Dean's {'adjusted ' * adjusted}score test of {family.name} against {alternative} variance"
-    )
-    return Test(title, "z", z, np.nan, special.ndtr(-z))
+    kind = "adjusted score" if adjusted else "score"
+    title = f"Dean's {kind} test of {family.name} against {alternative} variance"
+    return Test(title, "z", z, np.nan, special.ndtr(-z), *cautions.of_independence(fitted))
 
 
-def _power(fit: Fit) -> Test:
+def _power(fit: Fitted) -> Test:
     """Paul and Zaihra's statistic, with covariates and with the expected information."""
-    family = fit._model.family
-    if not (
-        isinstance(family, NegativeBinomial) and family.power is not None and fit.method == "ml"
-    ):
+    power, notes = fit.family.exponents.get("power"), cautions.of_independence(fit)
+    if power is None or fit.model.method != "ml":
         raise InputError(
             "The test for the power needs a negative binomial with a fixed power, by 'ml'."
         )
-    free = replace(family, power=None)
-    problem = problem_at(fit, free, {"power": family.power})
+    free = fit.family.with_exponent("power", None)
+    problem = problem_at(fit, free, {"power": power})
     active, at, one = list(problem.predictors), np.zeros((1, problem.width)), np.arange(1)
-    title = f"Score test of p = {family.power:g} in μ + αμ^p"
-    if not fit._estimates["dispersion"].edge:
+    title = f"Score test of p = {power:g} in μ + αμ^p"
+    if not fit.estimates["dispersion"].edge:
         U = log_likelihood(free, problem, active)(at, one)[1][0, -1]
         info = Objective(problem, lambda d, e: fisher(free, d.size, e), active, 32)(at, one)[2][0]
         left = info[-1, -1] - info[-1, :-1] @ np.linalg.pinv(info[:-1, :-1]) @ info[:-1, -1]
         if left > 1e-9 * info[-1, -1] + 1e-20:
-            return Test(title, "χ²", U * U / left, 1, chi2_tail(U * U / left, 1))
+            return Test(title, "χ²", U * U / left, 1, tail(U * U / left, 1), *notes)
     note = "These data say nothing about the power: it needs dispersion, and means that differ."
     return Test(title, "χ²", 0.0, 0, 1.0, note)

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError
 from ..guards import quiet
-from ..models.jets import Array
 from ..models.mixtures import check_count
-from ..result.fit import Fit
-from .common import Plottable, base_fit, check_fit, check_same_data, named
+from ..result.fit import Fit, record
+from .common import Plottable, base_fit, check_same_data, named
 
 
 class MeanVariance(Plottable):
@@ -69,15 +69,15 @@ def mean_variance(*fits: Fit | Mapping[str, Fit], bins: int | None = None) -> Me
     >>> list(od.mean_variance(*fits).table)
     ['mean', 'observed', 'nb1', 'nb2', 'n']
     """
-    models = named(fits)
+    models = {name: record(fit) for name, fit in named(fits).items()}
     check_same_data(list(models.values()))
     first = next(iter(models.values()))
-    rows = first._rows
+    rows = first.rows
     mean, squares = rows.mean[0], ((rows.y - rows.mean) ** 2 / rows.unexplained)[0]
     columns = {"mean": mean, "observed": squares} | {
-        k: f._rows.variance[0] for k, f in models.items()
+        k: f.rows.variance[0] for k, f in models.items()
     }
-    table = _binned(mean, columns, first._weights * np.isfinite(squares), bins)
+    table = _binned(mean, columns, first.weights * np.isfinite(squares), bins)
     return MeanVariance(table, "Variance against mean")
 
 
@@ -95,16 +95,15 @@ def residuals_by_size(fit: Fit, bins: int | None = None) -> BySize:
     >>> list(od.residuals_by_size(fit).table)
     ['size', 'observed', 'model', 'n']
     """
-    check_fit(fit)
-    design = fit._design
+    fitted = record(fit)
+    design = fitted.design
     if not design.proportions:
         raise InputError("Only proportions have a cluster size. For counts use od.mean_variance.")
-    r, base = base_fit(fit)._rows.pearson[0], fit._model.family.base
-    inflation = (fit._rows.variance / base.variance_at(design.size, fit._rows.mean))[0]
-    columns = {"size": design.size, "observed": r**2, "model": inflation}
-    result = BySize(
-        _binned(design.size, columns, fit._weights, bins), "Residuals against cluster size"
-    )
+    r, base = base_fit(fitted).rows.pearson[0], fitted.family.base
+    size = np.broadcast_to(design.size, r.shape)
+    inflation = (fitted.rows.variance / base.variance_at(design.size, fitted.rows.mean))[0]
+    columns = {"size": size, "observed": r**2, "model": inflation}
+    result = BySize(_binned(size, columns, fitted.weights, bins), "Residuals against cluster size")
     result.rows = pd.DataFrame({"size": design.size, "residual": r}, design.frame.index)
     result._label = fit.family
     return result

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from . import densities, jets
 from .family import QUASI_METHODS
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import EDGE, IDENTITY, LOGIT, Link
 from .quasi import ExcessFamily
 from .summation import Summed
@@ -45,6 +46,7 @@ class BetaBinomial(Summed, ExcessFamily):
     variance_formula = "mπ(1 − π)[1 + ρ(m − 1)]"
     methods = ("ml", *QUASI_METHODS, "ql-ml")
     symbol = "ρ"
+    cox_reid = True
 
     def __post_init__(self) -> None:
         if self.negative:
@@ -53,6 +55,10 @@ class BetaBinomial(Summed, ExcessFamily):
     @property
     def cost(self) -> int:  # type: ignore[override]
         return 32 if self.negative else 1
+
+    @property
+    def takes_zeros(self) -> bool:
+        return not self.negative
 
     def excess(self, size: Array, eta: Eta) -> Jet:
         return Jet(size - 1.0)

@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .jets import Array, Jet, chain
+from ..arrays import Array
+from .jets import Jet, chain
 
 _SERIES_FROM = 12
 _POWERS = np.array([1, 3, 5, 7, 9])

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from . import densities, jets
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link
+
+if TYPE_CHECKING:
+    from .mass_points import MassPoints
+    from .mixtures import Mixture
+    from .quasi import VarianceFamily
 
 QUASI_METHODS = ("moments", "pl", "eql")
 
@@ -31,6 +37,11 @@ class Parameter:
     held: bool = False
     """Whether it stays where it starts, to identify the others."""
 
+    @property
+    def vanishes(self) -> bool:
+        """Whether the simpler model is on the boundary, where this parameter is zero."""
+        return self.starts[0] == -EDGE
+
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
@@ -50,6 +61,16 @@ class Family:
     eql_form: ClassVar[str] = "ii"
     mean_scales: ClassVar[bool] = True
     """Whether the expected proportion is the same whatever the number of trials."""
+    separable: ClassVar[bool] = True
+    """Whether the counts and the design alone show which means go to a limit."""
+    mean_may_drift: ClassVar[bool] = False
+    """Whether the likelihood can be flat in the mean, or rise without end, in other rows."""
+    mean_edges: ClassVar[tuple[int, ...]] = (-1, 1)
+    cox_reid: ClassVar[bool] = False
+    """Whether it is enough for that adjustment to change the weights of the mean's fit."""
+    exact_cumulants: ClassVar[bool] = False
+    reciprocal: ClassVar[str | None] = None
+    """The name of one over the dispersion, if people report that too."""
 
     @property
     def name(self) -> str:
@@ -79,9 +100,49 @@ class Family:
     def parameter(self, name: str) -> Parameter | None:
         return next((p for p in self.parameters if p.name == name), None)
 
-    def for_quasi_likelihood(self) -> Family:
+    # ---- What it offers. Other layers ask these, and never which class a family is of.
+
+    @property
+    def effect(self) -> Mixture | None:
+        """The family as a mixture whose random effect the rows of a group can share."""
+        return None
+
+    @property
+    def mass_points(self) -> MassPoints | None:
+        """The family as a mixture over points, which are to be searched for."""
+        return None
+
+    @property
+    def takes_zeros(self) -> bool:
+        """Whether a process for extra zeros can be added."""
+        return "ml" in self.methods and self.link.unbounded
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        """The options that are powers in the variance function; None if estimated."""
+        return {}
+
+    def with_exponent(self, name: str, value: float | None) -> Family:
+        return replace(self, **{name: value})  # type: ignore[arg-type]
+
+    def for_quasi_likelihood(self) -> VarianceFamily:
         """The family whose variance function the quasi-likelihood methods use."""
-        return self
+        raise NotImplementedError
+
+    def contains(self, other: Family) -> bool:
+        """Whether the other is this family at some values of its parameters."""
+        return other in (self, self.base)
+
+    def dispersion(self, eta: Eta) -> Jet | None:
+        """The parameter that is reported as the dispersion."""
+        parameter = self.parameter("dispersion")
+        return None if parameter is None else parameter.link.inverse(eta["dispersion"])
+
+    def cautions(self, size: Array, eta: Eta) -> list[str]:
+        """Reasons to doubt a fit with these predictors."""
+        return []
+
+    # ---- Its distribution
 
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         raise NotImplementedError
@@ -106,10 +167,6 @@ class Family:
         held = {name: Jet(e.value) for name, e in eta.items()}
         mu = self.mean(size, {**held, "mean": Jet.variable("mean", eta["mean"].value)})
         return np.nan_to_num(mu.grad["mean"] ** 2 / self.variance(size, held).value)
-
-    def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array] | None:
-        """The third and fourth cumulants, where the family has them in closed form."""
-        return None
 
     def unit_deviance(self, y: Array, size: Array, eta: Eta) -> Array:
         """The base model's deviance about the mean, divided by the inflation of the variance."""

@@ -12,8 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = Any
-"""A NumPy array, or a number that broadcasts like one."""
+from ..arrays import Array
 
 
 class Jet:

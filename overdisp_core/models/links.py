@@ -8,15 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from . import jets
-from .jets import Array, Jet
+from .jets import Jet
 
 EDGE = 100.0
-"""The value of a linear predictor that stands for infinity.
+"""What stands for an infinite predictor in the densities and the solver, and nowhere else.
 
 exp(-100) is far below rounding error, so a model with log α = -EDGE *is* the Poisson model
 to the last digit, and the limiting models need no formulas of their own.
 """
+
+
+def finite(eta: Array) -> Array:
+    """A predictor as the densities take it, with the edge in place of infinity."""
+    return np.where(np.isinf(eta), np.sign(eta) * EDGE, eta) if np.isinf(eta).any() else eta
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,7 @@ class Link:
             return np.nan_to_num(self.forward(value), nan=np.nan, posinf=EDGE, neginf=-EDGE)
 
     def value(self, eta: Array) -> Array:
-        """g⁻¹(eta), exactly at its limit where the predictor is on the edge."""
-        if self.unbounded:
-            eta = np.where(np.abs(eta) >= EDGE * (1 - 1e-9), np.copysign(np.inf, eta), eta)
+        """g⁻¹(eta), for a predictor that may be infinite."""
         with np.errstate(all="ignore"):
             return self.inverse(Jet(eta)).value
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..arrays import Array
 from . import jets
-from .family import Parameter
-from .jets import Array, Eta, Jet
+from .family import Family, Parameter
+from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link
 from .mixtures import Mixture, check_count
 
@@ -23,6 +24,8 @@ class MassPoints(Mixture):
     points: int | None = None
 
     variance_formula = "that of the mixture over the mass points"
+    mean_may_drift = True
+    takes_zeros = False  # a point at minus infinity is already that
 
     def __post_init__(self) -> None:
         check_count(self.points, "points", MOST_POINTS)
@@ -39,6 +42,17 @@ class MassPoints(Mixture):
             for k in range(self.points or 0)
         )
 
+    @property
+    def effect(self) -> Mixture:
+        return self
+
+    @property
+    def mass_points(self) -> MassPoints:
+        return self
+
+    def contains(self, other: Family) -> bool:
+        return other == self  # between numbers of points there is no χ² test
+
     def atoms(self, eta: Eta, *like: Array) -> tuple[Jet, Jet]:
         """The zₖ and log pₖ, along a new first axis."""
         assert self.points is not None
@@ -49,7 +63,7 @@ class MassPoints(Mixture):
         )
         return z, mass - jets.log_sum_exp(mass)
 
-    def deviation(self, eta: Eta) -> Jet:
+    def dispersion(self, eta: Eta) -> Jet:
         """The standard deviation of the effect: infinite if any of its values is."""
         z, log_p = self.atoms({**eta, "mean": eta["point 0"]})
         p = jets.exp(log_p)

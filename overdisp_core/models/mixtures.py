@@ -9,10 +9,11 @@ from numbers import Integral
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from ..errors import InputError
 from . import jets
 from .family import QUASI_METHODS, Family, Parameter, log_grid
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import LOGIT, Link
 from .own_variance import WilliamsIII
 from .quadrature import adaptive_nodes, gauss_hermite, normal_grid
@@ -40,6 +41,9 @@ class Mixture(Family):
         """The base model's predictor, given the effect."""
         return {"mean": eta["mean"] + t}
 
+    def log_prior(self, t: Jet, eta: Eta) -> Jet:
+        raise NotImplementedError
+
     def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
         """Values of the effect, along a new first axis, and the logs of their weights.
 
@@ -62,9 +66,6 @@ class Mixture(Family):
 @dataclass(frozen=True, kw_only=True)
 class ContinuousMixture(Mixture):
     """A mixture over a log-concave density, integrated on nodes that follow each row."""
-
-    def log_prior(self, t: Jet, eta: Eta) -> Jet:
-        raise NotImplementedError
 
     def spread(self, eta: Eta) -> Array:
         """The variance of the effect, to first order."""
@@ -127,6 +128,10 @@ class NormalMixture(ContinuousMixture):
 
     def __post_init__(self) -> None:
         check_count(self.nodes, "nodes", 200)
+
+    @property
+    def effect(self) -> Mixture:
+        return self
 
     def spread(self, eta: Eta) -> Array:
         return np.exp(2 * eta["dispersion"].value)
@@ -223,7 +228,7 @@ class LogisticNormal(NormalMixture):
     def name(self) -> str:
         return "logistic-normal" if self.link is LOGIT else f"{self.link.name}-normal"
 
-    def for_quasi_likelihood(self) -> Family:
+    def for_quasi_likelihood(self) -> WilliamsIII:
         return WilliamsIII(link=self.link)
 
     def _moment(self, order: int, eta: Eta) -> Jet:

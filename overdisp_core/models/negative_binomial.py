@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from . import densities, jets
-from .family import QUASI_METHODS, Parameter
-from .jets import Array, Eta, Jet
+from .family import QUASI_METHODS, Family, Parameter
+from .jets import Eta, Jet
 from .links import EDGE, LOG
 from .quasi import ZERO_COUNT, ExcessFamily, check_number, exponent
 
@@ -38,6 +39,7 @@ class NegativeBinomial(ExcessFamily):
 
     methods = ("ml", *QUASI_METHODS, "ql-ml")
     symbol = "α"
+    exact_cumulants = True
 
     def __post_init__(self) -> None:
         check_number(self.power, "power")
@@ -45,6 +47,23 @@ class NegativeBinomial(ExcessFamily):
     @property
     def linear_exponential(self) -> bool:  # type: ignore[override]
         return self.power == 2
+
+    @property
+    def cox_reid(self) -> bool:  # type: ignore[override]
+        return self.power == 2
+
+    @property
+    def reciprocal(self) -> str | None:  # type: ignore[override]
+        return "k = 1/α" if self.power == 2 and self.dispersion_link is LOG else None
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        return {"power": self.power}
+
+    def contains(self, other: Family) -> bool:
+        return super().contains(other) or (
+            self.power is None and isinstance(other, NegativeBinomial)
+        )
 
     @property
     def name(self) -> str:
@@ -97,10 +116,6 @@ class NegativeBinomial(ExcessFamily):
         alpha = self.phi(eta)
         V = (1 + alpha * y) ** 2 / (1 + alpha * (y + ZERO_COUNT)) * (1 + alpha * ZERO_COUNT) * count
         return self.quasi_deviance(y, size, eta), V
-
-    def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array]:
-        V, a = self.variance(size, eta).value, (self.phi(eta) * self.excess(size, eta)).value
-        return V * (1 + 2 * a), V * (1 + 6 * a * (1 + a))
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         mu, k = self.mean(size, eta).value, np.exp(self.log_k(size, eta).value)

@@ -8,10 +8,11 @@ from numbers import Real
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from . import jets
 from .family import Parameter
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import IDENTITY, LOGIT, Link
 from .quasi import ExcessFamily, VarianceFamily
 
@@ -121,6 +122,18 @@ class ProportionVariance(ExcessFamily):
     def variance_formula(self) -> str:
         powers = f"(m − 1)^{self.size_power:g} (π(1 − π))^{self.mean_power:g}"
         return f"mπ(1 − π)[1 + φ{powers if self.function is None else 'f(m, π)'}]"
+
+    @property
+    def inflation_follows_mean(self) -> bool:  # type: ignore[override]
+        return self.mean_power != 0 or self.function is not None
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        powers: dict[str, float | None] = {
+            "size_power": self.size_power,
+            "mean_power": self.mean_power,
+        }
+        return powers if self.function is None else {}
 
     def excess(self, size: Array, eta: Eta) -> Jet:
         if self.function is not None:

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .jets import Array, Jet, leading
+from ..arrays import Array
+from .jets import Jet, leading
 
 _DROP = 32.0  # the integrand is cut off where it has fallen to exp(-32) of its peak
 _MOST_NODES = 1000

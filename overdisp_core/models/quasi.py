@@ -9,9 +9,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from ..errors import InputError
 from .family import QUASI_METHODS, Family, Parameter, draw_binomial, draw_poisson, log_grid
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import EDGE, IDENTITY, LOG, LOGIT, Link
 
 ZERO_COUNT = 1 / 6
@@ -61,9 +62,27 @@ class VarianceFamily(Family):
     methods: ClassVar[tuple[str, ...]] = QUASI_METHODS
     zero_has_deviance: ClassVar[bool] = True
     """False if V(μ) may vanish so fast that the deviance of a zero count is infinite."""
+    inflation_follows_mean: ClassVar[bool] = False
+    """For proportions: whether the variance over the binomial's depends on π."""
 
     def phi(self, eta: Eta) -> Jet:
         return self.dispersion_link.inverse(eta["dispersion"])
+
+    def for_quasi_likelihood(self) -> VarianceFamily:
+        return self
+
+    def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array]:
+        """The third and fourth of the negative binomial or beta-binomial with this variance."""
+        V = self.variance(size, eta).value
+        a = V / self.base.variance(size, eta).value - 1
+        if not self.proportions:
+            return V * (1 + 2 * a), V * (1 + 6 * a * (1 + a))
+        m, pi = size, self.mean(1.0, eta).value
+        rho = np.clip(np.nan_to_num(a / (m - 1)), 0, 1 - 1e-9)
+        q, t = pi * (1 - pi), rho / (1 - rho)
+        above = 1 - t + 6 * m * t * (1 + m * t) * (1 - 3 * q) + 3 * q * (m - 2 + m * m * t)
+        kurtosis = above * (1 + t) / (m * q * (1 + 2 * t) * (1 + 3 * t) * (1 + m * t))
+        return V * (1 - 2 * pi) * (1 + 2 * m * t) / (1 + 2 * t), V * V * (kurtosis - 3)
 
     def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
         mu, variance = self.mean(size, eta).value, self.variance(size, eta).value

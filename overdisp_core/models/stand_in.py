@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from .beta_binomial import BetaBinomial
 from .family import Family
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT
 from .negative_binomial import NegativeBinomial
 from .quasi import VarianceFamily

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from .family import Family
-from .jets import Array, Eta, Jet, leading
+from .jets import Eta, Jet, leading
 
 _MOST_TERMS = 3e8
 _BLOCK = 2**19

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from . import densities, jets
 from .family import Parameter
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .quadrature import decreasing_root
 from .summation import Summed
 
 _MOST_TERMS = 20_000
+_TOLERABLE_LOSS = 0.005  # of total probability
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,3 +194,13 @@ class GeneralisedPoisson(_Tilted):
 
     def variance(self, size: Array, eta: Eta) -> Jet:
         return jets.exp(self.log_mean(size, eta) + eta["dispersion"])
+
+    def cautions(self, size: Array, eta: Eta) -> list[str]:
+        if np.min(eta["dispersion"].value) >= 0:
+            return []
+        lost = np.abs(1 - self.cdf(np.full(1, np.inf), size, eta)).max()
+        note = (
+            "With so little dispersion the generalised Poisson's probabilities miss a total of "
+            f"one by up to {lost:.2g}, so the fit is unreliable. Use 'com-poisson'."
+        )
+        return [note] if lost > _TOLERABLE_LOSS else []

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from scipy import special
 
+from ..arrays import Array
 from . import jets
 from .family import Parameter, log_grid
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .quasi import VarianceFamily, check_number, exponent
 
 
@@ -65,6 +66,10 @@ class PowerVariance(VarianceFamily):
 
     def __post_init__(self) -> None:
         check_number(self.power, "power")
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        return {"power": self.power}
 
     @property
     def variance_formula(self) -> str:

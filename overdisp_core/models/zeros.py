@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from . import jets
 from .family import Family, Parameter
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import EDGE, LOGIT
 
 
@@ -21,6 +22,9 @@ class ExtraZeros(Family):
 
     counts: Family
     hurdle: bool
+
+    separable = False
+    mean_may_drift = True
 
     @property
     def name(self) -> str:
@@ -36,7 +40,19 @@ class ExtraZeros(Family):
 
     @property
     def mean_scales(self) -> bool:  # type: ignore[override]
-        return not self.hurdle
+        return not self.hurdle and self.counts.mean_scales
+
+    @property
+    def mean_edges(self) -> tuple[int, ...]:  # type: ignore[override]
+        return () if self.hurdle else (-1, 1)
+
+    def contains(self, other: Family) -> bool:
+        if isinstance(other, ExtraZeros):
+            return other.hurdle == self.hurdle and self.counts.contains(other.counts)
+        return not self.hurdle and self.counts.contains(other)
+
+    def cautions(self, size: Array, eta: Eta) -> list[str]:
+        return self.counts.cautions(size, eta)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

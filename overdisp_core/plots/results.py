@@ -111,7 +111,13 @@ def _by_size(result: Any, ax: Axes) -> None:
 
 def _profile(result: Any, ax: Axes) -> None:
     ax.plot(result.table["value"], result.table["statistic"], color=_BLUE)
-    ax.axhline(result._cutoff, color=_RED, ls="--", lw=1, label="95% limit")
+    style = {"color": _RED, "ls": "--", "lw": 1}
+    if result._cutoff is None:  # the interval is not this curve's
+        ax.vlines(
+            result.conf_int(), 0, result.table["statistic"].max(), label="95% limits", **style
+        )
+    else:
+        ax.axhline(result._cutoff, label="95% limit", **style)
     ax.set(xlabel=_literal(result._label), ylabel="Twice the fall from the maximum")
     ax.legend()
 

@@ -15,7 +15,7 @@ from overdisp_core.inference.common import Test
 from overdisp_core.inference.envelope import Envelope
 from overdisp_core.report import candidates
 from overdisp_core.report.candidates import Candidate, Signs
-from overdisp_core.result.fit import Fit, generator
+from overdisp_core.result.fit import Fit, generator, record
 
 LEVEL = 0.05
 ENVELOPE_ROWS = 1_000
@@ -53,7 +53,7 @@ class Analysis:
         limits.check_replicates(samples, ENVELOPE_ROWS, least=FEWEST_SAMPLES)
         generator(seed)
         first = od.fit(formula, table, cluster=cluster, **options)
-        self.design = first._design
+        self.design = record(first).design
         self.proportions = self.design.proportions
         self.base_name = "binomial" if self.proportions else "Poisson"
         # With "." written out and the unusable rows gone, every model sees the same data.

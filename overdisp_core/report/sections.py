@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 import overdisp_core as od
-from overdisp_core.design.formula import variables
+from overdisp_core.design.formula import columns_used, responses
 from overdisp_core.report.analysis import LEVEL, Analysis, attempt
 from overdisp_core.report.conclusions import DEPENDS, Claim, listed, span, statements
 from overdisp_core.report.fragments import Html, note, points, table, tag
+from overdisp_core.result.fit import record
 from overdisp_core.result.table import number
 
 _FEW_CLUSTERS, _FEW_DF, _INFLUENTIAL = 30, 10, 1.0
@@ -113,7 +114,8 @@ def data(analysis: Analysis) -> Html:
 
     roles = [value for role, value in analysis.options.items() if role != "link"]
     given = [name for name in (*roles, analysis.cluster) if isinstance(name, str)]
-    names = list(dict.fromkeys([*variables(analysis.formula, rows.columns), *given]))
+    response = columns_used(responses(analysis.design.response), rows.columns)
+    names = list(dict.fromkeys([*response, *analysis.design.specification.uses, *given]))
     summaries = []
     for name in names:
         values = rows[name]
@@ -162,7 +164,7 @@ def models(analysis: Analysis) -> Html:
     """Every model tried, with its dispersion, its AIC and its standing."""
     rows: list[list[Html | str]] = []
     remarks = []
-    least, common = min(analysis.ranked.values()), analysis.base._findings.notes
+    least, common = min(analysis.ranked.values()), record(analysis.base).findings.notes
     for model in analysis.models:
         name, fit = model.name, analysis.outcome(model)
         label = tag("span", name, tag("small", model.idea))
@@ -176,7 +178,7 @@ def models(analysis: Analysis) -> Html:
         why = analysis.set_aside.get(name)
         standing = tag("span", f"set aside: {why}", class_="muted") if why else tag("b", "kept")
         rows.append([label, dispersion, behind, standing])
-        own = [line for line in fit._findings.notes if line not in common]
+        own = [line for line in record(fit).findings.notes if line not in common]
         remarks += [note(f"{name}:", *own)] * bool(own and not why)
     head = ["Model", "Dispersion", "AIC above the best", "Standing"]
     return tag("div", table(head, rows, words=[1, 3]), *remarks)
@@ -195,7 +197,7 @@ def side_by_side(analysis: Analysis) -> Html:
     rows = [[name, *(cell(*column[j]) for column in columns)] for j, name in enumerate(names)]
     families = {fit.family for fit in fits.values()}
     remarks = [
-        f"Coefficients on the {analysis.base._model.family.link.name} scale, with standard errors "
+        f"Coefficients on the {record(analysis.base).family.link.name} scale, with standard errors "
         "in brackets; bold where p < 0.05.",
         f"Except for the plain {analysis.base_name} fit and the random intercept, the errors are "
         "cluster-robust." * bool(analysis.cluster),
@@ -204,7 +206,7 @@ def side_by_side(analysis: Analysis) -> Html:
         "Logistic-normal and random-intercept coefficients hold the random effect fixed, so they "
         "lie further from zero than the others." * ("logistic-normal" in families),
         "A zero-inflated model's coefficients describe only the rows that need not be zero."
-        * any("zero" in fit._design.parts for fit in fits.values()),
+        * any("zero" in record(fit).design.parts for fit in fits.values()),
     ]
     return tag("div", table(["", *fits], rows), note(*remarks))
 

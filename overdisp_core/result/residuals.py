@@ -6,12 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
+from ..arrays import Array
+from ..errors import InputError
 from ..estimators.alternation import leverages
+from ..guards import generator
 from ..models.family import Family
-from ..models.jets import Array, constants
+from ..models.jets import Eta, constants
+from ..models.links import finite
 
-_NOTHING = 1e-35  # a mean or variance this small is that of a row fitted exactly, in the limit
+NOTHING = 1e-35
+"""A mean or variance this small is that of a row fitted exactly, in the limit."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,10 @@ class Residuals:
     transform: Array
     weights: Array
 
+    @cached_property
+    def _finite(self) -> dict[str, Array]:
+        return {name: finite(value) for name, value in self.eta.items()}
+
     def _in_blocks(self, function: str) -> Array:
         """Evaluate a block of rows at a time, since some families' moments are long sums."""
         out = np.empty(self.y.shape)
@@ -35,13 +45,13 @@ class Residuals:
             def cut(a: Array, first: int = first) -> Array:
                 return a if a.shape[-1] == 1 else a[..., first : first + block]
 
-            arguments = cut(self.size), constants({k: cut(e) for k, e in self.eta.items()})
+            arguments = cut(self.size), constants({k: cut(e) for k, e in self._finite.items()})
             with np.errstate(all="ignore"):
                 if function == "unit_deviance":
                     cut(out)[:] = self.family.unit_deviance(cut(self.y), *arguments)
                 else:
                     cut(out)[:] = getattr(self.family, function)(*arguments).value
-        return np.where(out < _NOTHING, 0.0, out)
+        return np.where(out < NOTHING, 0.0, out)
 
     @cached_property
     def mean(self) -> Array:
@@ -73,7 +83,7 @@ class Residuals:
     def leverage(self) -> Array:
         w = self.weights * (self.variance > 0)
         with np.errstate(all="ignore"):
-            h = leverages(self.family, self.size, self.eta, self.X @ self.transform, w)
+            h = leverages(self.family, self.size, self._finite, self.X @ self.transform, w)
         return np.where(w > 0, h, 0.0)
 
     @property
@@ -84,3 +94,16 @@ class Residuals:
     @property
     def standardised(self) -> Array:
         return self.deviance / np.sqrt(self.scale * self.unexplained)
+
+
+def quantile_residuals(family: Family, y: Array, size: Array, eta: Eta, seed: int | None) -> Array:
+    """Dunn and Smyth's: a normal score drawn between P(Y < y) and P(Y ≤ y)."""
+    below, at = (family.cdf(k, size, eta) for k in (y - 1, y))
+    impossible = any(np.any(slack.value < -1e-6) for slack in family.slack(size, eta))
+    if impossible or np.isnan(below + at).any() or np.any(y % 1):
+        raise InputError(
+            f"Quantile residuals need whole counts, and a {family.name} distribution with the "
+            "fitted variance, which a negative dispersion may not have. Use Pearson residuals."
+        )
+    u = below + generator(seed).random(len(y)) * (at - below)
+    return special.ndtri(np.clip(u, 1e-300, 1 - 1e-16))

@@ -2,61 +2,59 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from ..estimators.matrices import variances
+from ..arrays import Array
 from ..guards import quiet
-from ..models.jets import Array, Jet
-from ..models.links import EDGE, LOG
-from ..models.mass_points import MassPoints
-from ..models.negative_binomial import NegativeBinomial
-from . import prediction
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from ..models.family import Parameter
+from ..models.jets import Jet
+from ..models.links import finite
+from .fitted import Fitted
 
 
 @quiet
-def natural(fit: Fit, name: str) -> tuple[Array, Array]:
+def natural(fit: Fitted, parameter: Parameter) -> tuple[Array, Array]:
     """A parameter on its own scale, and its standard error."""
-    family = fit._model.family
-    variables = {k: Jet.variable(k, e.eta) for k, e in fit._estimates.items()}
-    if isinstance(family, MassPoints):
-        f = family.deviation(variables)
-        value, free = f.value, np.isfinite(f.value) & (f.value > 0)
-    else:
-        parameter, e = family.parameter(name), fit._estimates[name]
-        assert parameter is not None
-        f, value = parameter.link.inverse(variables[name]), parameter.link.value(e.eta)
-        varies = fit._design.part(name).varies
-        free = (np.abs(e.eta) < EDGE) & (e.estimable.any() or (varies and len(e.names) > 0))
-        if not (varies or e.estimable.any() or e.edge or fit._fixed(name)):
-            value = np.where(np.abs(e.eta) < EDGE, np.nan, value)
-    eta = {**fit._eta, "mean": np.zeros(np.size(value))}
-    G = prediction.gradient(fit, f, fit._design.parts, eta)
-    return value, np.where(free, np.sqrt(variances(G, fit._covariance)), np.nan)
+    name, e = parameter.name, fit.estimates[parameter.name]
+    f, value = parameter.link.inverse(Jet.variable(name, e.eta)), parameter.link.value(e.eta)
+    se = fit.errors(fit.gradient(f, fit.design.parts, fit.eta))
+    if fit.fixed(name):
+        return value, se * np.nan
+    determined = e.estimable.any() or fit.design.part(name).varies
+    at_limit = np.isinf(e.eta)
+    return np.where(determined | at_limit, value, np.nan), np.where(
+        determined & ~at_limit, se, np.nan
+    )
 
 
-def table(fit: Fit, alpha: float) -> pd.DataFrame:
+@quiet
+def dispersion(fit: Fitted) -> tuple[Array, Array] | None:
+    """The dispersion, in each row if it has a formula, and its standard error."""
+    if points := fit.family.mass_points:
+        f = points.dispersion({k: Jet.variable(k, finite(e.eta)) for k, e in fit.estimates.items()})
+        se = fit.errors(fit.gradient(f, fit.design.parts, fit.eta))
+        return f.value, np.where(np.isfinite(f.value) & (f.value > 0), se, np.nan)
+    parameter = fit.family.parameter("dispersion")
+    return None if parameter is None else natural(fit, parameter)
+
+
+@quiet
+def table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
     """Each constant parameter's estimate, standard error and interval."""
-    family, q, rows = fit._model.family, fit._critical(alpha), {}
-    if isinstance(family, MassPoints):
-        sigma, se = (a.item() for a in natural(fit, "dispersion"))
-        ratio = np.exp(q * np.divide(se, sigma))
-        rows["σ"] = [sigma, se, sigma / ratio, sigma * ratio]
-    for parameter in () if rows else family.parameters:
-        name, link = parameter.name, parameter.link
-        if not fit._design.part(name).varies:
-            value, se = (a.item() for a in natural(fit, name))
-            reach = q * np.sqrt(fit._cov(name).sum()) if np.isfinite(se) else np.nan
-            ends = link.value(fit._eta[name] + np.array([-reach, reach]))
+    family, q, rows = fit.family, fit.critical(alpha), {}
+    if family.mass_points:
+        sigma, se = np.ravel(dispersion(fit) or ())
+        rows["σ"] = [sigma, se, *(sigma * np.exp(side * q * se / sigma) for side in (-1, 1))]
+    for parameter in () if family.mass_points else family.parameters:
+        name = parameter.name
+        if not fit.design.part(name).varies:
+            value, se = np.ravel(natural(fit, parameter))
+            reach = q * fit.bse(name).sum() if np.isfinite(se) else np.nan
+            ends = parameter.link.value(fit.eta[name] + np.array([-reach, reach]))
             rows[parameter.symbol] = [value, se, *ends]
-    nb2 = isinstance(family, NegativeBinomial) and family.power == 2
-    if nb2 and "α" in rows and family.parameters[0].link is LOG:
+    if family.reciprocal and "α" in rows:
         value, se, lower, upper = np.array(rows["α"])
-        rows["k = 1/α"] = [1 / value, se / value**2, 1 / upper, 1 / lower]
+        rows[family.reciprocal] = [1 / value, se / value**2, 1 / upper, 1 / lower]
     names = ["estimate", "se", "lower", "upper"]
     return pd.DataFrame(list(rows.values()), list(rows), names, dtype=float)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+import numpy as np
 import pandas as pd
 
-from ..estimators.model import Model
+from ..design.build import Design
+from ..design.specification import own_column
+from ..estimators.model import EMPIRICAL, Model
+from ..guards import quiet
+from . import cautions, spread
+from .fitted import Fitted
 from .table import Table, number
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 _METHODS = {
     "ml": "maximum likelihood",
@@ -34,48 +35,77 @@ def describe_method(model: Model, fixed: bool) -> str:
         return f"{_METHODS[model.method].split(',')[0]}, dispersion held fixed"
     form = f", form {model.eql.form}" if model.method == "eql" else ""
     correction = "Cox–Reid" if model.method == "ml" else model.correction
-    return (
-        _METHODS[model.method] + form + f" ({correction} correction)" * (model.correction != "none")
-    )
+    corrected = "" if model.correction == "none" else f" ({correction} correction)"
+    return _METHODS[model.method] + form + corrected
 
 
-def summarise(fit: Fit) -> Table:
-    model, design = fit._model, fit._design
-    family = model.family
-    covariance = _COVARIANCES.get(model.cov, f"sandwich ({model.cov})")
-    if fit.sandwich_dispersion is not None:
-        covariance += f" (dispersion {number(fit.sandwich_dispersion)})"
-    rows = f"{fit.nobs:,}"
+def _covariance(fit: Fitted) -> str:
+    cov, working = fit.model.cov, fit.covariance.working_dispersion
+    if cov in EMPIRICAL and cov != "cluster" and fit.design.cluster is not None:
+        return f"cluster sandwich ({cov})"
+    name = _COVARIANCES.get(cov, f"sandwich ({cov})")
+    return name if working is None else f"{name} (dispersion {number(working[0])})"
+
+
+def _sizes(design: Design) -> list[tuple[str, str]]:
+    """The exposure and the offsets, and what counts as a success."""
+    specification = design.specification
+    found = {
+        "offset": [
+            v.expression.arguments("offset")[0].name for v in specification.codings["mean"].offsets
+        ]
+    }
+    for role, source in specification.sources.items():
+        found.setdefault(role, []).append("an array" if source == own_column(role) else str(source))
+    facts = [
+        (role.title(), " + ".join(found[role]))
+        for role in ("exposure", "offset")
+        if found.get(role)
+    ]
+    return [*facts, ("Success", design.success)] if design.success else facts
+
+
+def _observations(design: Design) -> str:
+    rows = f"{design.nobs:,}"
     for codes, unit in ((design.group, "groups"), (design.cluster, "clusters")):
         rows += "" if codes is None else f" in {len(pd.unique(codes)):,} {unit}"
-    left_out = ", ".join(
-        f"{n:,} row{'s' * (n > 1)} with {why}" for why, n in design.left_out.items()
-    )
-    rows += f" (dropped: {left_out})" if left_out else ""
+    left_out = [
+        f"{n:,} {'rows' if n > 1 else 'row'} with {why}" for why, n in design.left_out.items()
+    ]
+    return f"{rows} (dropped: {', '.join(left_out)})" if left_out else rows
 
-    statistics = [f"Pearson X² {fit.pearson_chi2:.2f} on {fit.df_resid:,} df"]
+
+def notes(fit: Fitted) -> list[str]:
+    found = [*fit.findings.notes, *cautions.of_covariance(fit), *cautions.of_dispersion(fit)]
+    return list(dict.fromkeys(found))
+
+
+@quiet
+def summarise(fit: Fitted) -> Table:
+    family, design = fit.family, fit.design
+    statistics = f"Pearson X² {fit.pearson_chi2:.2f} on {fit.df_resid:,} df"
     if fit.llf is not None:
-        statistics.insert(0, f"log-likelihood {fit.llf:.2f}, AIC {fit.aic:.2f}")
+        aic = fit.information_criterion(2)
+        statistics = f"log-likelihood {fit.llf:.2f}, AIC {aic:.2f}; {statistics}"
     facts = [
         ("Family", f"{family.name}, {family.link.name} link"),
+        *_sizes(design),
         ("Variance", family.variance_formula),
-        ("Method", describe_method(model, fit._fixed("dispersion"))),
-        ("Covariance", covariance),
-        ("Observations", rows),
-        ("Fit", "; ".join(statistics)),
+        ("Method", describe_method(fit.model, fit.fixed("dispersion"))),
+        ("Covariance", _covariance(fit)),
+        ("Observations", _observations(design)),
+        ("Fit", statistics),
     ]
 
-    tables = [fit.tidy()]
+    tables = [fit.coefficients("mean")]
     for parameter in family.parameters:
         part = design.part(parameter.name)
         if part.names and (part.varies or parameter.name == "zero"):
             link = "" if parameter.link.name == "identity" else f"{parameter.link.name} "
-            tables.append(
-                fit.tidy(parameter.name).add_prefix(f"{link}{parameter.symbol}: ", axis=0)
-            )
-    constant = fit.dispersion_table()
-    tables.append(constant.loc[[s for s in constant.index if s != "ω"]])
+            prefix = f"{link}{parameter.symbol}: "
+            tables.append(fit.coefficients(parameter.name).add_prefix(prefix, axis=0))
+    tables.append(spread.table(fit).drop(index="ω", errors="ignore"))
     table = pd.concat([t for t in tables if len(t)] or tables[:1])
-    shown = table.rename(columns={"statistic": "t" if fit._df else "z"})
-    shown = shown.rename(columns={"lower": "2.5%", "upper": "97.5%"}).rename_axis(None)
-    return Table(table, fit.formula, fit._findings.notes, facts, shown)
+    headings = {"statistic": "t" if fit.df < np.inf else "z", "lower": "2.5%", "upper": "97.5%"}
+    shown = table.rename(columns=headings).rename_axis(None)
+    return Table(table, design.formula, notes(fit), facts, shown)

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import html
 import math
+import sys
 import textwrap
 from collections.abc import Sequence
 from numbers import Integral, Real
 
 import pandas as pd
 
+from ..spelling import spelt
+
 _TWO_DECIMALS = {"log-likelihood", "AIC", "BIC", "AICc", "QAIC", "QAICc", "deviance", "Pearson X²"}
+_TWO_DECIMALS |= {"z", "t", "statistic", "Wald", "likelihood ratio", "quasi-deviance", "adjusted"}
 
 
 def number(value: object, column: object = "", digits: int = 4) -> str:
@@ -26,7 +30,7 @@ def number(value: object, column: object = "", digits: int = 4) -> str:
         return "" if math.isnan(x) else "∞" if x > 0 else "-∞"
     if column == "p":
         return "<0.0001" if x < 1e-4 else f"{x:.4f}"
-    if column in _TWO_DECIMALS or column in ("z", "t", "statistic"):
+    if column in _TWO_DECIMALS:
         return f"{x:.2f}"
     if x == 0 or column in ("df", "n", "parameters"):
         return f"{x:,.0f}"
@@ -70,14 +74,12 @@ class Table:
         body = [cells.to_string(max_rows=200)] if cells.size else []
         notes = [textwrap.fill(note, 88) for note in self._notes]
         blocks = ["\n".join(lines) for lines in ([self._title, *facts], body, notes) if lines]
-        return "\n\n".join(blocks)
+        return spelt("\n\n".join(blocks), getattr(sys.stdout, "encoding", None) or "utf-8")
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        def text(value: str) -> str:
-            return html.escape(value)
-
+        text = html.escape
         facts = "".join(f"<br>{text(name)}: {text(value)}" for name, value in self._facts)
         cells = self._cells()
         body = cells.to_html(border=0, max_rows=200) if cells.size else ""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Array
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
@@ -18,7 +19,7 @@ from ..estimators.stack import Summary, solve, summarise
 from ..guards import generator, quiet
 from ..inference.chunks import footprint, run_random
 from ..inference.many import Many, fit_stack, specify_without_response
-from ..models.jets import Array, Jet
+from ..models.jets import Jet
 from ..models.mixtures import check_count
 from ..models.variances import PowerVariance
 from .truths import truth
@@ -104,7 +105,7 @@ def study(
     True
     """
     specified = [
-        specify_without_response(formula, data, **options)[:2] for options in analyses.values()
+        specify_without_response(formula, data, **options) for options in analyses.values()
     ]
     design = specify_without_response(formula, data)[1]
     part = design.parts["mean"]
@@ -172,7 +173,7 @@ def _three_fits(samples: Array) -> Array:
     )
     results = []
     for options in analyses:
-        model, design, _ = specify_without_response(
+        model, design = specify_without_response(
             "~ 1", pd.DataFrame(index=range(y.shape[1])), **options
         )
         found = summarise(solve(model, design, y, weights), design, len(y))

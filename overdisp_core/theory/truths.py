@@ -6,10 +6,11 @@ from numbers import Real
 
 import numpy as np
 
+from ..arrays import Array
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..models.family import Family, Poisson
-from ..models.jets import Array, Eta, constants
+from ..models.jets import Eta, constants
 from ..models.links import LOG
 from ..models.registry import FAMILIES
 from ..models.zeros import ExtraZeros

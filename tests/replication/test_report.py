@@ -114,7 +114,7 @@ def test_clusters_bring_a_random_intercept_and_robust_errors():
     visits = od.load("seizures").melt(["patient", "treatment"], ["y1", "y2", "y3", "y4"])
     analysis = Analysis(visits.drop(columns="variable"), "value ~ .", {}, cluster="patient")
     assert analysis.best == "random intercept"
-    assert analysis.fits["NB2"]._model.cov == "cluster"
+    assert "cluster sandwich" in str(analysis.fits["NB2"])
     assert list(analysis.base.params.index) == ["Intercept", "treatment[T.progabide]"]
     assert "Poisson" in analysis.set_aside
 

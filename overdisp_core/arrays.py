@@ -1,0 +1,13 @@
+"""The types in which the statistics are written."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Values: TypeAlias = Array | float
+"""An array, or one number that broadcasts like one."""
+Index: TypeAlias = Array | slice
+"""A mask, an array of positions, or a slice."""
+
+ALL = slice(None)

@@ -1,0 +1,219 @@
+"""How the terms of one formula become columns, learnt from the fitted rows and kept for any."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.parser.types import Term
+from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+from formulaic.utils.cast import as_columns
+
+from .. import limits
+from ..arrays import Array, Index, Values
+from ..errors import InputError
+from .columns import refuse
+from .expression import Expression, State
+from .formula import Terms, explained
+from .functions import Factor
+from .rows import take
+
+Block = tuple[Term, float, tuple[tuple[str, bool], ...]]
+"""Some columns of a term: a multiplier, and each variable with whether it loses one column."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """The design of one linear predictor. A single row stands for all rows alike."""
+
+    X: Array = field(default_factory=lambda: np.ones((1, 1)))
+    names: tuple[str, ...] = ("Intercept",)
+    offset: Array = field(default_factory=lambda: np.zeros(1))
+    formula: str = "1"
+    terms: dict[str, tuple[frozenset[str], tuple[str, ...]]] = field(default_factory=dict)
+    """Each term's factors and columns."""
+
+    @classmethod
+    def fixed(cls, value: Values) -> Part:
+        """A predictor with nothing to estimate."""
+        return cls(np.ones((1, 0)), (), np.atleast_1d(value), "0")
+
+    @property
+    def varies(self) -> bool:
+        return len(self.X) > 1 or len(self.offset) > 1
+
+    def take(self, rows: Index) -> Part:
+        return replace(self, X=take(self.X, rows), offset=take(self.offset, rows))
+
+    def without(self, names: tuple[str, ...]) -> Part:
+        keep = [j for j, name in enumerate(self.names) if name not in names]
+        return replace(self, X=self.X[:, keep], names=tuple(self.names[j] for j in keep))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An expression as the fit saw it."""
+
+    expression: Expression
+    state: State
+    labels: list[Any]
+    """Its levels, or the names of its columns; None stands for a lone column."""
+    contrasts: Contrasts | None = None
+    spans_intercept: bool = False
+    condition: bool = False
+
+    @classmethod
+    def learn(
+        cls, expression: Expression, frame: pd.DataFrame, repeated: Callable[[], pd.DataFrame]
+    ) -> Variable:
+        state: State = {}
+        value = expression.evaluate(frame, state)
+        if state and (whole := repeated()) is not frame:  # knots and means respect frequencies
+            expression.evaluate(whole, state := {})
+        about = getattr(value, "__formulaic_metadata__", None)
+        if isinstance(value, Factor):
+            given = value.contrasts() if isinstance(value.contrasts, type) else value.contrasts
+            if not isinstance(given, Contrasts):
+                given = TreatmentContrasts() if given is None else CustomContrasts(given)
+            return cls(expression, state, value.seen(), given, value.spans_intercept)
+        if isinstance(value, dict) or np.ndim(value) == 2:
+            labels = list(as_columns(value))
+            return cls(expression, state, labels, None, bool(about and about.spans_intercept))
+        kind = (value if hasattr(value, "dtype") else np.asarray(value)).dtype.kind
+        if kind == "b":
+            return cls(expression, state, [False, True], TreatmentContrasts(), True, True)
+        if kind in "OUT" or (about and about.kind.value == "categorical"):
+            return cls(expression, state, Factor(value).seen(), TreatmentContrasts(), True)
+        return cls(expression, state, [None])
+
+    def width(self, reduced: bool) -> int:
+        return len(self.labels) - reduced
+
+    def at(self, frame: pd.DataFrame, strict: bool) -> Any:
+        """Each row's position among the levels, with -1 for a new one; or else the columns."""
+        value = self.expression.evaluate(frame, self.state)
+        if self.contrasts is None:
+            columns = [value] if self.labels == [None] else as_columns(value).values()
+            return [np.broadcast_to(np.asarray(c, float), len(frame)) for c in columns]
+        value = pd.Series(value.values if isinstance(value, Factor) else value).array
+        codes = pd.Index(self.labels).get_indexer(value)
+        if strict and codes.min() < 0:
+            problem = f"{self.expression.name} has a level that the fit did not see"
+            refuse(codes < 0, value, frame.index, problem, f"It saw {self.labels[:20]}.")
+        return codes
+
+    def columns(self, value: Any, reduced: bool) -> Iterator[tuple[str, Array, Index]]:
+        """Each column's name, and an array and an index that give it."""
+        name = self.expression.name
+        if self.contrasts is None:
+            for label, column in list(zip(self.labels, value, strict=True))[reduced:]:
+                yield name if label is None else f"{name}[{label}]", column, slice(None)
+        elif self.width(reduced):
+            pattern = self.contrasts.get_factor_format(self.labels, reduced)
+            pattern = "{name}" if self.condition and reduced else pattern
+            coding = self.contrasts.get_coding_matrix(self.labels, reduced)
+            for label, column in zip(coding.columns, coding.to_numpy(float).T, strict=True):
+                yield pattern.format(name=name, field=label), np.append(column, np.nan), value
+
+
+@dataclass(frozen=True)
+class Coding:
+    formula: str
+    variables: dict[str, Variable]
+    blocks: tuple[Block, ...]
+    offsets: tuple[Variable, ...]
+
+    @classmethod
+    def learn(
+        cls, terms: Terms, frame: pd.DataFrame, repeated: Callable[[], pd.DataFrame]
+    ) -> Coding:
+        """``repeated`` gives the frame with each row as many times as it was observed."""
+        with explained(terms.text):
+            found = {k: Variable.learn(e, frame, repeated) for k, e in terms.expressions.items()}
+            offsets = tuple(Variable.learn(e, frame, repeated) for e in terms.offsets)
+        spanning = frozenset(key for key, variable in found.items() if variable.spans_intercept)
+        coding = cls(terms.text, found, _blocks(terms.terms, spanning), offsets)
+        # A condition is a factor with two levels. Wherever a 0/1 column gives the same model,
+        # it is that column, under its own name.
+        if conditions := frozenset(key for key, variable in found.items() if variable.condition):
+            blocks = tuple(
+                (term, scale, tuple((key, less or key in conditions) for key, less in variables))
+                for term, scale, variables in _blocks(terms.terms, spanning - conditions)
+            )
+            coding = max(replace(coding, blocks=blocks), coding, key=lambda c: sum(c._widths()))
+        coding._check_size(len(frame))
+        return coding
+
+    @property
+    def every(self) -> list[Variable]:
+        return [*self.variables.values(), *self.offsets]
+
+    def _widths(self) -> list[int]:
+        return [
+            math.prod(self.variables[key].width(reduced) for key, reduced in variables)
+            for _, _, variables in self.blocks
+        ]
+
+    def _factors(self, term: Term) -> list[str]:
+        known = self.variables
+        return [known[f.expr].expression.name if f.expr in known else f.expr for f in term.factors]
+
+    def _check_size(self, rows: int) -> None:
+        widths = self._widths()
+        if sum(widths) > limits.COLUMNS or sum(widths) * rows > limits.CELLS:
+            widest = ":".join(self._factors(self.blocks[widths.index(max(widths))][0]))
+            raise InputError(
+                f"The design would have {rows:,} rows and {sum(widths):,} columns, {max(widths):,} "
+                f"of them from {widest!r}; the limits are {limits.COLUMNS:,} columns and "
+                f"{limits.CELLS:,} cells. An identifier belongs in cluster= or group=, not the "
+                "formula."
+            )
+
+    def at(self, frame: pd.DataFrame, strict: bool = True) -> Part:
+        """The design of these rows. Unless ``strict``, what is undefined is NaN."""
+        varies = any(variables for _, _, variables in self.blocks)
+        X = np.empty((len(frame) if varies else 1, sum(self._widths())), order="F")
+        names: list[str] = []
+        terms: dict[str, tuple[frozenset[str], tuple[str, ...]]] = {}
+        with explained(self.formula):
+            values = {key: v.at(frame, strict) for key, v in self.variables.items()}
+            offsets = {v.expression.name: v.at(frame, strict)[0] for v in self.offsets}
+            for term, scale, variables in self.blocks:
+                each = [self.variables[k].columns(values[k], less) for k, less in variables]
+                first = len(names)
+                for backwards in product(*reversed(each)):  # the first variable moves fastest
+                    X[:, len(names)] = scale
+                    for _, column, index in backwards:
+                        X[:, len(names)] *= column[index]
+                    names.append(":".join(c[0] for c in reversed(backwards)) or "Intercept")
+                if (label := ":".join(self._factors(term))) != "1":
+                    earlier = terms[label][1] if label in terms else ()
+                    terms[label] = frozenset(self._factors(term)), (*earlier, *names[first:])
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"Two coefficients would be called {twice!r}. Rename that column.")
+        suspect = {names[j]: X[:, j] for j in np.flatnonzero(~np.isfinite(np.ones(len(X)) @ X))}
+        for name, column in (suspect | offsets).items() if strict else ():
+            remedy = "Remove those rows, or change the term (log(x + 1) in place of log(x), say)."
+            refuse(~np.isfinite(column), column, frame.index, f"{name!r} is not finite", remedy)
+        return Part(X, tuple(names), sum(offsets.values(), np.zeros(1)), self.formula, terms)
+
+
+@lru_cache(256)
+def _blocks(terms: tuple[Term, ...], spanning: frozenset[str]) -> tuple[Block, ...]:
+    """Which variables lose a column in each term, as formulaic finds on a table of two rows."""
+    keys = {f.expr for term in terms for f in term.factors if f.expr.isidentifier()}
+    table = {key: pd.Categorical(["a", "b"]) if key in spanning else [0.0, 1.0] for key in keys}
+    matrix = formulaic.Formula(list(terms)).get_model_matrix(pd.DataFrame(table, range(2)))
+    return tuple(
+        (term, block.scale, tuple((f.factor.expr, f.reduced) for f in block.factors))
+        for term, blocks, _ in matrix.model_spec.structure
+        for block in blocks
+    )

@@ -1,0 +1,129 @@
+"""The functions and constants that a formula may use: formulaic's, and those that R users type."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from ..arrays import Array
+from ..errors import warn
+
+_BARELY = 1e-4  # of a spline's range: a step this far outside it needs no warning
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Values that are to be fitted as levels. This is ``C`` in a formula."""
+
+    values: Any
+    contrasts: Any = None
+    levels: Sequence[Any] | None = None
+    spans_intercept: bool = True
+
+    def seen(self) -> list[Any]:
+        """The levels, in order."""
+        if self.levels is not None:
+            return list(self.levels)
+        return pd.Categorical(self.values).remove_unused_categories().categories.tolist()
+
+
+def factor(x: Any, levels: Sequence[Any] | None = None) -> Factor:
+    x = x if isinstance(x, Factor) else Factor(x)
+    return x if levels is None else replace(x, levels=levels)
+
+
+def relevel(x: Any, ref: Any, _state: dict[str, Any]) -> Factor:
+    """The factor with another first level. As in R, text names it and a number counts from 1."""
+    if "levels" not in _state:
+        levels = factor(x).seen()
+        labels = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
+        if ref not in (labels if isinstance(ref, str) else range(1, len(levels) + 1)):
+            raise ValueError(f"ref must be one of {labels}, or a position among them.")
+        first = levels.pop(labels.index(ref) if isinstance(ref, str) else ref - 1)
+        _state["levels"] = [first, *levels]
+    return factor(x, _state["levels"])
+
+
+def _check_range(x: Any, state: dict[str, Any]) -> None:
+    low, high = state["lower_bound"], state["upper_bound"]
+    if max(low - np.min(x), np.max(x) - high) > _BARELY * (high - low):
+        warn(f"A spline is extrapolated beyond its range, which is from {low:g} to {high:g}.")
+
+
+def _spline(name: str, x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
+    """One of formulaic's splines, with its end pieces continued for new rows."""
+    if "Boundary_knots" in options:
+        options["lower_bound"], options["upper_bound"] = options.pop("Boundary_knots")
+    if _state and "extrapolation" not in options:
+        _check_range(x, _state)
+        options["extrapolation"] = "extend"
+    return TRANSFORMS[name](x, *args, _state=_state, **options)
+
+
+def ns(
+    x: Any,
+    df: int | None = None,
+    knots: Sequence[float] | None = None,
+    *,
+    Boundary_knots: Sequence[float] | None = None,  # noqa: N803
+    _state: dict[str, Any],
+) -> dict[int, Array]:
+    """R's natural cubic splines: B-splines with no curvature at the ends, and straight beyond."""
+    from scipy.interpolate import BSpline  # slow to import, and seldom needed
+
+    x = np.asarray(x, float)
+    if _state:
+        _check_range(x, _state)
+    else:
+        low, high = Boundary_knots or (x.min(), x.max())
+        if df is not None and (knots is not None or df < 1):
+            raise ValueError("ns takes either df, which is at least 1, or knots.")
+        if knots is None:
+            knots = np.quantile(x[(low <= x) & (x <= high)], np.linspace(0, 1, (df or 1) + 1))[1:-1]
+        every = np.sort(np.hstack([[low, high] * 4, knots]))
+        _state.update(lower_bound=low, upper_bound=high, knots=every)
+    ends, every = (_state["lower_bound"], _state["upper_bound"]), _state["knots"]
+    splines = BSpline(every, np.eye(len(every) - 4)[:, 1:], 3)
+    natural = np.linalg.qr(splines(ends, 2).T, mode="complete")[0][:, 2:]
+    inside = x.clip(*ends)
+    basis = (splines(inside) + (x - inside)[:, None] * splines(inside, 1)) @ natural
+    return dict(enumerate(basis.T, 1))
+
+
+def log(x: Any, base: float | None = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+_FROM_NUMPY = "sqrt log1p expm1 sin cos tan abs sign floor round mean median quantile pi"
+
+FUNCTIONS: dict[str, Any] = {
+    **TRANSFORMS,
+    **{name: getattr(np, name) for name in _FROM_NUMPY.split()},
+    **{name: partial(_spline, name) for name in ("bs", "cr", "cs")},
+    "ns": ns,
+    "relevel": relevel,
+    "C": Factor,
+    "factor": factor,
+    "as_factor": factor,
+    "as_numeric": lambda x: x * 1.0,
+    "log": log,
+    "exp10": partial(np.power, 10.0),
+    "ceiling": np.ceil,
+    "sd": partial(np.std, ddof=1),
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    "ifelse": np.where,
+    "c": lambda *values: list(values),
+    "offset": lambda x: x,
+    "TRUE": True,
+    "FALSE": False,
+}
+MAKES_FACTOR = ("C", "factor", "as_factor", "relevel")
+STATEFUL = ("bs", "cc", "cr", "cs", "ns", "poly", "center", "scale", "standardize", "relevel")
+"""These take ``_state``, in which they keep what they learn from the fitted rows."""

@@ -1,0 +1,114 @@
+"""The counts, their trials and their frequencies, checked."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError, warn
+from . import columns, formula
+from .columns import refuse
+from .expression import Expression
+from .functions import Factor
+
+_YES_NO = (("no", "yes"), ("n", "y"), ("false", "true"))
+_WEIGHTS = (
+    "Weights are frequencies: the number of times that each row was observed. Where R has a rate "
+    "or a proportion with its denominator as weights, give the count as the response and the "
+    "denominator as exposure= or trials=."
+)
+
+
+def frequencies(values: pd.Series) -> Array:
+    return _counts(values, f"The weight {values.name!r}", _WEIGHTS)
+
+
+def _counts(values: pd.Series, label: str, if_fraction: str | None) -> Array:
+    """Numbers that are not negative, and are whole unless ``if_fraction`` is None."""
+    x = columns.numbers(values, label)
+    refuse(x < 0, x, values.index, f"{label} is negative")
+    refuse(x > limits.COUNT, x, values.index, f"{label} is above the limit of {limits.COUNT:.0e}")
+    if if_fraction is None:
+        return x
+    rounded = np.rint(x)
+    fraction = np.abs(x - rounded) > 1e-8
+    refuse(fraction, x, values.index, f"{label} is not a whole number", if_fraction)
+    return rounded
+
+
+def check_counts(
+    values: pd.Series, name: str, whole: bool, trials: Array | None = None, weighted: bool = False
+) -> Array:
+    """A response, checked against its trials."""
+    remedy = (
+        "A likelihood needs counts, not rates or proportions: give exposure= or trials= with "
+        "them, or use a quasi-likelihood method."
+    )
+    y = _counts(
+        values, f"The response {name!r}", (_WEIGHTS if weighted else remedy) if whole else None
+    )
+    if trials is not None:
+        advice = "For counts out of several, give trials= or write cbind(successes, failures)."
+        problem = f"The response {name!r} exceeds the number of trials"
+        refuse(y > trials, y, values.index, problem, advice if trials.max() == 1 else "")
+        if y.max() <= 1 < np.median(trials) and np.any(y % 1):
+            raise InputError(
+                f"The response {name!r} looks like a proportion. With trials it must be the "
+                "number of successes: multiply it by the trials."
+            )
+    if weighted and np.any(np.abs(y - np.rint(y)) > 1e-8):
+        warn(f"The response {name!r} has fractions, and may be a rate. {_WEIGHTS}")
+    return y
+
+
+def success_word(values: pd.Series) -> str | None:
+    """What counts as a success in a column of yes and no, or in a factor with two levels."""
+    if values.dtype.kind in "biufmMc" or len(words := values.dropna().unique()) > 2:
+        return None
+    if not all(isinstance(word, str) for word in words):
+        return None
+    for no, yes in _YES_NO:
+        spelling = {word.casefold(): word for word in words}
+        if spelling.keys() <= {no, yes} and len(spelling) == len(words):
+            return spelling.get(yes, yes)
+    levels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else ()
+    numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().any()
+    return str(levels[1]) if len(levels) == 2 and not numeric else None  # the second, as in R
+
+
+def read(
+    outcomes: list[Expression], frame: pd.DataFrame, given: dict[str, pd.Series], whole: bool
+) -> tuple[Array, Array | None, str | None]:
+    """The counts, their trials if any, and the word for a success if the response has words."""
+    weighted, values = "weights" in given, [_evaluate(outcome, frame) for outcome in outcomes]
+    names = [outcome.name for outcome in outcomes]
+    if len(outcomes) == 2:
+        if "trials" in given:
+            raise InputError("Write cbind(successes, failures) without trials=.")
+        y, failures = (check_counts(*pair, whole) for pair in zip(values, names, strict=True))
+        total = pd.Series(y + failures, frame.index)
+        return y, _counts(total, f"cbind({', '.join(names)})", ""), None
+    trials = None
+    if "trials" in given:
+        trials = _counts(given["trials"], f"The number of trials, {given['trials'].name!r},", "")
+    if success := success_word(values[0]):
+        if trials is not None and trials.max() > 1:
+            raise InputError(f"The response {names[0]!r} has two words, so each row is one trial.")
+        values = [values[0] == success]
+    return check_counts(values[0], names[0], whole, trials, weighted), trials, success
+
+
+def _evaluate(outcome: Expression, frame: pd.DataFrame) -> pd.Series:
+    if outcome.plain:
+        return outcome.evaluate(frame, {})
+    used = formula.columns_used([outcome], frame.columns)
+    typed = {name: columns.covariate(frame[name], used[name] == {"factor"}) for name in used}
+    with formula.explained(outcome.name):
+        value = outcome.evaluate(pd.DataFrame(typed, frame.index), {})
+    if isinstance(value, Factor):
+        value = pd.Categorical(value.values, value.seen())
+    if isinstance(value, dict) or np.ndim(value) > 1:
+        raise InputError(f"The response {outcome.name!r} must be one numeric column.")
+    return pd.Series(getattr(value, "array", value), frame.index)

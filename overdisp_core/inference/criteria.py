@@ -1,0 +1,75 @@
+"""The criteria by which fits are compared, and the scale that a pseudo-likelihood needs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..design.rank import find_basis
+from ..estimators import equations
+from ..estimators.covariance import covariance
+from ..estimators.model import Model
+from ..estimators.problem import Rows
+from ..result.fitted import Fitted
+from .common import problem_at, refit
+
+
+def _total(fit: Fitted, each: Array) -> float:
+    return float(fit.weights @ np.where(fit.weights > 0, each, 0.0))
+
+
+def quasi_deviance(fit: Fitted) -> float:
+    """2 Σ ∫ (y - t)/V(t) dt, which the quasi-likelihood equations for the mean minimise."""
+    family, design = fit.family.for_quasi_likelihood(), fit.design
+    if family.proportions and not family.inflation_follows_mean:
+        return _weighted_deviance(fit)
+    return _total(fit, family.quasi_deviance(design.y, design.size, fit.jets).value)
+
+
+def _weighted_deviance(fit: Fitted) -> float:
+    return _total(fit, (fit.rows.deviance**2 / fit.rows.scale)[0])
+
+
+def discrepancy(fit: Fitted) -> float:
+    """What Hinde and Demétrio compare between means, with the dispersion held.
+
+    It is -2 log-likelihood, -2 pseudo-likelihood, or a deviance. For proportions that is the
+    binomial deviance with weights 1/φᵢ, and for counts the variance function's own.
+    """
+    design = fit.design
+    if fit.llf is not None:
+        return -2 * fit.llf
+    if fit.model.method == "pl":
+        data = Rows(design.y, design.weights, design.size, np.ones(1))
+        return -2 * _total(fit, equations.pseudo_likelihood(fit.family, data, fit.jets).value)
+    return _weighted_deviance(fit) if design.proportions else quasi_deviance(fit)
+
+
+def by_pseudo_likelihood(fit: Fitted) -> Fitted:
+    """The same model by a method whose equation for the dispersion is unbiased, as EQL's is not."""
+    return fit if fit.model.method == "pl" else refit(fit, method="pl", dispersion_cov="gamma")
+
+
+def kurtosis_factor(fit: Fitted, inner: Array, extra: Array) -> float:
+    """By how much -2 pseudo-likelihood outruns χ² when columns join the dispersion's model.
+
+    The pseudo-likelihood takes each squared residual for a χ²₁, and those of counts vary more.
+    The factor is the mean ratio of the new coefficients' true variance to the one that it implies
+    (Rao and Scott, 1981), with the cumulants of the negative binomial or beta-binomial.
+    """
+    n = len(fit.design.y)
+    Z = np.hstack([np.broadcast_to(X, (n, X.shape[1])) for X in (inner, extra)])
+    basis, problem = find_basis(Z), problem_at(fit, fit.family)
+    wider = replace(problem.predictors["dispersion"], X=basis.of(Z), unit=np.ones(len(basis.kept)))
+    problem = replace(problem, predictors={**problem.predictors, "dispersion": wider})
+    new = problem.blocks["dispersion"].start + np.flatnonzero(basis.kept >= inner.shape[1])
+    at = np.zeros((1, problem.width))
+    implied, true = (
+        covariance(Model(fit.family, "pl", "none", "expected", formula), problem, at).chosen[0]
+        for formula in ("gamma", "cumulants")
+    )
+    return float(
+        np.trace(np.linalg.solve(*(C[np.ix_(new, new)] for C in (implied, true)))) / len(new)
+    )

@@ -1,5 +1,8 @@
 """The types in which the statistics are written."""
 
+import operator
+from collections.abc import Iterable
+from functools import reduce
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -11,3 +14,8 @@ Index: TypeAlias = Array | slice
 """A mask, an array of positions, or a slice."""
 
 ALL = slice(None)
+
+
+def total(terms: Iterable[Array]) -> Array:
+    """The sum of one or more arrays, taken one at a time."""
+    return reduce(operator.add, terms)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from threading import RLock
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .result.fit import Fit
 from .result.fitted import Fitted
 
 _WORTH_MORE_POINTS = 0.01  # of Lindsay's gradient function
+_READING = RLock()  # pandas swaps the warning filters as it converts types: one thread at a time
 
 
 def fit(
@@ -119,7 +121,10 @@ def fit(
     >>> round(fit.dispersion, 4)
     0.0488
     """
-    result = fit_design(*specify(formula, data, dict(locals())))
+    given = dict(locals())
+    with _READING:
+        model, design = specify(formula, data, given)
+    result = fit_design(model, design)
     for message in result.findings.warnings:
         warn(message)
     return Fit(result)

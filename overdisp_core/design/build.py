@@ -66,7 +66,10 @@ class Design:
             y=self.y[rows],
             frame=self.frame.iloc[rows],
             parts={name: part.take(rows) for name, part in self.parts.items()},
-            **{k: take(getattr(self, k), rows) for k in ("size", "weights", "cluster", "group")},
+            size=take(self.size, rows),
+            weights=take(self.weights, rows),
+            cluster=take(self.cluster, rows),
+            group=take(self.group, rows),
         )
 
     def repeats(self) -> Array:
@@ -128,7 +131,7 @@ def build_design(
         if "exposure" in given:
             raise InputError("exposure= is for counts. With trials, give its log as offset=.")
 
-    sources: dict[str, str | float] = {}
+    sources: dict[str, Any] = {}
     typed = {name: columns.covariate(frame[name], uses[name] == {"factor"}) for name in uses}
     for role in (role for role in ("trials", "exposure", "offset") if role in given):
         source = options.get(role, ())
@@ -140,7 +143,8 @@ def build_design(
     @cache
     def repeated() -> pd.DataFrame:
         """Each row as often as it was observed, or in proportion to that if there are millions."""
-        times = np.ceil(weights * min(1, (_MOST_REPEATS + len(y)) / weights.sum())).astype(int)
+        share = min(1, (_MOST_REPEATS + len(y)) / weights.sum())
+        times = np.ceil(weights * share).astype(int)
         return frame if times.max() == 1 else frame.iloc[np.repeat(np.arange(len(y)), times)]
 
     codings = {name: Coding.learn(side, frame, repeated) for name, side in terms.items()}

@@ -17,7 +17,7 @@ from formulaic.transforms.contrasts import Contrasts, CustomContrasts, Treatment
 from formulaic.utils.cast import as_columns
 
 from .. import limits
-from ..arrays import Array, Index, Values
+from ..arrays import ALL, Array, Index, Values
 from ..errors import InputError
 from .columns import refuse
 from .expression import Expression, State
@@ -114,7 +114,7 @@ class Variable:
         name = self.expression.name
         if self.contrasts is None:
             for label, column in list(zip(self.labels, value, strict=True))[reduced:]:
-                yield name if label is None else f"{name}[{label}]", column, slice(None)
+                yield name if label is None else f"{name}[{label}]", column, ALL
         elif self.width(reduced):
             pattern = self.contrasts.get_factor_format(self.labels, reduced)
             pattern = "{name}" if self.condition and reduced else pattern

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
+from ..arrays import ALL, Array, Index, total
 from .rows import blocks, in_blocks, positions, probe
 
 _DEPENDENT = 1e-12  # a combination of columns this small, against its terms, is rounding error
 _REGULAR = 1e-4  # with no smaller eigenvalue, columns are fit to use as they are
-_WIDE = 24
+_SAFE = 1e-8  # with no smaller eigenvalue, X'X will do in place of a QR factorisation
+_OVERFLOWING, _MOST_DECADES = 1e200, 50  # beyond these, X'X and the units of X must be rescaled
+_WIDE = 24  # columns
+_LEANING = 0.3  # a column with less of its length outside the earlier ones is made orthogonal
+_ROUNDING = 1e-9  # of the terms of a sum
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Basis:
     null: Array
     unchanged: bool = False
 
-    def of(self, X: Array, rows: Array = slice(None)) -> Array:
+    def of(self, X: Array, rows: Index = ALL) -> Array:
         if self.unchanged:
             return X[rows]
         return in_blocks(lambda some: X[some] @ self.transform, len(X), rows)
@@ -33,7 +37,7 @@ class Basis:
     @property
     def determined(self) -> Array:
         """Which coefficients take part in no dependency."""
-        return ~self.null.any(axis=1)
+        return np.count_nonzero(self.null, axis=1) == 0
 
 
 def smallest_eigenvalue(gram: Array) -> Array:
@@ -44,7 +48,7 @@ def smallest_eigenvalue(gram: Array) -> Array:
     return np.linalg.eigvalsh(scaled).min(axis=-1, initial=1)
 
 
-def find_basis(X: Array, rows: Array = slice(None), among: Array = None) -> Basis:
+def find_basis(X: Array, rows: Index = ALL, among: Array | None = None) -> Basis:
     """Keep each column that does not depend on earlier ones, whatever its units or origin.
 
     Only the given rows count. Columns that are not ``among`` those given stay out, and bind no
@@ -54,26 +58,26 @@ def find_basis(X: Array, rows: Array = slice(None), among: Array = None) -> Basi
     columns, chosen = np.arange(p) if among is None else among, positions(len(X), rows)
     embed = np.eye(p)[:, columns]
 
-    def pieces(rows: Array) -> Iterator[Array]:
+    def pieces(rows: Index) -> Iterator[Array]:
         for some in blocks(len(X), rows):
             yield X[some] if len(columns) == p else X[some][:, columns]
 
     few = chosen[probe(len(chosen))]
     for some in (few, rows) if len(few) < len(chosen) else (rows,):
-        gram: Array = sum(A.T @ A for A in pieces(some))
-        if np.all(np.abs(gram) < 1e200) and smallest_eigenvalue(gram) > _REGULAR:
+        gram = total(A.T @ A for A in pieces(some))
+        if np.all(np.abs(gram) < _OVERFLOWING) and smallest_eigenvalue(gram) > _REGULAR:
             return Basis(columns, embed, np.zeros((p, 0)), unchanged=len(columns) == p)
 
     scale = np.max([np.abs(A).max(axis=0, initial=0) for A in pieces(rows)], axis=0)
     used = np.ix_(scale > 0, scale > 0)
     scale[scale == 0] = 1
     R: Array = np.zeros_like(gram)  # the triangle of the QR factorisation
-    if np.all(np.abs(np.log10(scale)) < 50) and smallest_eigenvalue(gram[used]) > 1e-8:
+    if np.all(np.abs(np.log10(scale)) < _MOST_DECADES) and smallest_eigenvalue(gram[used]) > _SAFE:
         R[used] = np.linalg.cholesky(gram[used]).T  # X'X loses too few digits to hide a dependency
         R /= scale
     else:
         for A in pieces(rows):
-            R = np.linalg.qr(np.vstack([A / scale, R]), mode="r")
+            R = np.asarray(np.linalg.qr(np.vstack([A / scale, R]), mode="r"))
     norm = np.linalg.norm(R, axis=0)
     norm[norm == 0] = 1
     kept, U, null = _independent(R / norm)
@@ -109,7 +113,7 @@ def _conditioner(U: Array) -> Array:
     """A T that makes UT well conditioned. It leaves most of a wide design as it is, so sparse."""
     inverse = np.linalg.inv(U)
     if len(U) > _WIDE:
-        gentle = np.where(np.diag(U) < 0.3, inverse, np.eye(len(U)))
+        gentle = np.where(np.diag(U) < _LEANING, inverse, np.eye(len(U)))
         mended = U @ gentle
         if smallest_eigenvalue(mended.T @ mended) > _REGULAR:
             return gentle
@@ -119,4 +123,4 @@ def _conditioner(U: Array) -> Array:
 def outside(X: Array, null: Array) -> Array:
     """Each row's coordinates in the undetermined directions, with rounding error set to zero."""
     coordinates = X @ null
-    return np.where(np.abs(coordinates) > 1e-9 * (np.abs(X) @ np.abs(null)), coordinates, 0.0)
+    return np.where(np.abs(coordinates) > _ROUNDING * (np.abs(X) @ np.abs(null)), coordinates, 0.0)

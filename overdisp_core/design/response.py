@@ -73,7 +73,7 @@ def success_word(values: pd.Series) -> str | None:
         spelling = {word.casefold(): word for word in words}
         if spelling.keys() <= {no, yes} and len(spelling) == len(words):
             return spelling.get(yes, yes)
-    levels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else ()
+    levels = list(values.cat.categories) if isinstance(values.dtype, pd.CategoricalDtype) else []
     numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().any()
     return str(levels[1]) if len(levels) == 2 and not numeric else None  # the second, as in R
 

@@ -1,43 +1,45 @@
-"""Ways to work on a long matrix without copying it: a sample of its rows, or blocks of them.
-
-Throughout, ``rows`` is a mask, an array of positions, or ``slice(None)`` for all.
-"""
+"""Ways to work on a long matrix without copying it: a sample of its rows, or blocks of them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeVar, cast
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import ALL, Array, Index
 
 BLOCK = 16_384
 """Elements handled at once: few enough that every temporary array stays in the cache."""
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fall into step with no pattern in the rows
 
 
-def take(values: Array, rows: Array) -> Array:
+Column = TypeVar("Column", bound=Array | None)
+
+
+def take(values: Column, rows: Index) -> Column:
     """Some rows of an array whose single row may stand for all."""
-    return values if values is None or len(values) == 1 else values[rows]
+    return values if values is None or len(values) == 1 else cast(Column, values[rows])
 
 
-def take_columns(values: Array, columns: Array) -> Array:
+def take_columns(values: Array, columns: Index) -> Array:
     """Some columns of an array whose single column may stand for all."""
     return values if values.shape[1] == 1 else values[:, columns]
 
 
-def positions(n: int, rows: Array) -> Array:
+def positions(n: int, rows: Index) -> Array:
     return np.arange(n)[rows]
 
 
-def probe(n: int, count: int = 4096) -> Array:
+def probe(n: int, count: int = 4096) -> Index:
     """A fixed scatter of rows, on which a check that more rows cannot undo is made first."""
     if n <= count:
-        return slice(None)
+        return ALL
     steps = np.arange(count)
-    return ((steps * 0.6180339887498949 % 1 + steps) * (n / count)).astype(int)
+    return ((steps * _GOLDEN % 1 + steps) * (n / count)).astype(int)
 
 
-def blocks(n: int, rows: Array = slice(None)) -> list[Array]:
+def blocks(n: int, rows: Index = ALL) -> list[Index]:
     """The rows in consecutive blocks. There is always one, though it may be empty."""
     if isinstance(rows, slice):
         return [slice(first, first + BLOCK) for first in range(0, max(n, 1), BLOCK)]
@@ -45,7 +47,7 @@ def blocks(n: int, rows: Array = slice(None)) -> list[Array]:
     return [chosen[some] for some in blocks(len(chosen))]
 
 
-def in_blocks(f: Callable[[Array], Array], n: int, rows: Array = slice(None)) -> Array:
+def in_blocks(f: Callable[[Index], Array], n: int, rows: Index = ALL) -> Array:
     """f(rows), for an f that returns a row for each, with no temporary array as long."""
     first, *others = blocks(n, rows)
     top = f(first)

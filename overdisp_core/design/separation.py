@@ -15,6 +15,7 @@ from .rank import find_basis, outside, smallest_eigenvalue
 from .rows import blocks, in_blocks, probe
 
 _CONSTRAINTS = 1000
+_FEASIBLE, _STRICT = 1e-9, 1e-7  # a margin may be this far below zero, and must be this far above
 
 
 def plainly_regular(X: Array, inner: Array) -> Array:
@@ -62,20 +63,20 @@ def _strict(A: Array) -> Array:
     while rest.any():
         rows = np.unique(A[rest & imposed], axis=0)
         best = linprog(
-            -(rest @ A) / rest.sum() * max(len(rows), 1),
+            -np.dot(rest, A) / rest.sum() * max(len(rows), 1),
             A_ub=-rows,
             b_ub=np.zeros(len(rows)),
             bounds=(-1, 1),
-            options={"primal_feasibility_tolerance": 1e-9},
+            options={"primal_feasibility_tolerance": _FEASIBLE},
         )
         if best.x is None:
             raise ConvergenceError(f"The check for separation failed: {best.message}")
         margin = rest * (A @ best.x)
-        violated = np.flatnonzero((margin < -1e-9) & ~imposed)
+        violated = np.flatnonzero((margin < -_FEASIBLE) & ~imposed)
         if len(violated):
             imposed[violated[probe(len(violated), _CONSTRAINTS)]] = True
-        elif np.any(margin > 1e-7):
-            strict |= margin > 1e-7
+        elif np.any(margin > _STRICT):
+            strict |= margin > _STRICT
             rest &= ~strict
         else:
             break

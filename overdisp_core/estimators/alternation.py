@@ -23,6 +23,8 @@ from .search import Search, climb_to_edges
 
 _MODERATE = -2.0  # a dispersion, on the scale of its link, from which to leave an edge
 _ROUNDS = 200
+_SETTLED = 1e-10  # the relative change in the mean's predictor at which the rounds end
+_SLOWEST, _FASTEST = 0.02, 4  # the shares of a move that a round may take
 _ROUNDS_OF_SEARCH = 4  # later rounds follow the maximum that these found
 
 
@@ -127,15 +129,16 @@ def _alternate_from(model: Model, problem: Problem, coef: Array) -> Solution:
         spread = update_dispersion(model, some, found.coef[going], done < _ROUNDS_OF_SEARCH)
         centre = update_mean(model, some, spread.coef)
         move = (centre.coef - spread.coef)[:, mean]
-        settled = _relative_change(some, spread.coef[:, mean], move) < 1e-10
+        settled = _relative_change(some, spread.coef[:, mean], move) < _SETTLED
         if model.correction == "leverage":
             c = corrected(model, some, centre.coef).data.c
-            settled &= np.abs(c - some.data.c).max(axis=1) < 1e-9
+            settled &= np.abs(c - some.data.c).max(axis=1) < 10 * _SETTLED
         # Aitken's rule damps an oscillation between the two updates, and speeds a slow creep.
         X = some.predictors["mean"].sample
         turn, last = (move - previous[going]) @ X.T, previous[going] @ X.T
         aitken = -pace[going] * (last * turn).sum(axis=1) / (turn * turn).sum(axis=1)
-        pace[going] = np.where(aitken > 0, np.clip(aitken, 0.02, 1 + 3 * family.link.unbounded), 1)
+        fastest = _FASTEST if family.link.unbounded else 1
+        pace[going] = np.where(aitken > 0, np.clip(aitken, _SLOWEST, fastest), 1)
         spread.coef[:, mean] += move * np.where(settled, 1, pace[going])[:, None]
         failed = ~np.isfinite(spread.coef).all(axis=1)
         spread.converged &= settled & centre.converged

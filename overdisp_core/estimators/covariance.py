@@ -34,7 +34,7 @@ class Covariance:
     model_based: Array
     """Huge in any direction that the data do not determine."""
     unseen: Array | None = None
-    """With an empirical sandwich: the part of ``model_based`` of which the residuals say nothing."""
+    """With a sandwich: the part of ``model_based`` of which the residuals say nothing."""
     working_dispersion: Array | None = None
 
     def variances(self, rows: Array) -> Array:

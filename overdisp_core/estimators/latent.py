@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Index
 from ..design.rows import BLOCK, take, take_columns
 from ..models import jets
-from ..models.jets import Jet
+from ..models.jets import Eta, Jet
 from ..models.mixtures import Mixture
 from .matrices import weighted_gram
 from .objective import Objective
-from .problem import Problem
+from .problem import Problem, Rows
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class LatentObjective(Objective):
 
     @classmethod
     def of(cls, problem: Problem, family: Mixture, active: list[str]) -> LatentObjective:
-        def given(data: Array, eta: Array) -> Jet:
+        def given(data: Rows, eta: Eta) -> Jet:
             return family.base.kernel(data.y, data.size, eta)
 
         return cls(problem, given, active, family.cost, family=family)
@@ -73,7 +73,7 @@ class LatentObjective(Objective):
             for rows in self.whole_groups:
                 yield slice(first, first + depth), rows
 
-    def posterior(self, coef: Array, which: Array, rows: Array) -> Posterior:
+    def posterior(self, coef: Array, which: Array, rows: Index) -> Posterior:
         problem, data = self.problem, self.problem.data.take(which, rows)
         groups, members = np.unique(self.codes[rows], return_inverse=True)
         repeats, frequency = np.ones((1, 1)), data.weights
@@ -81,7 +81,7 @@ class LatentObjective(Objective):
             repeats = data.weights
             frequency = take(take_columns(problem.group_weights, groups), which)
         eta = self.predictors(coef, rows)
-        centre = np.broadcast_to(eta["mean"].value, (len(coef), len(rows)))
+        centre = np.broadcast_to(eta["mean"].value, (len(coef), len(members)))
 
         def each_row(t: Array) -> Jet:
             shift = t if t.shape[-1] == 1 else t[..., members]
@@ -98,7 +98,7 @@ class LatentObjective(Objective):
         value = value + _by_group(constant, members, -1)
         return Posterior(value, probability, effect, log_prior, f, frequency, groups, members)
 
-    def _gradients(self, post: Posterior, rows: Array) -> Array:
+    def _gradients(self, post: Posterior, rows: Index) -> Array:
         """The gradient of each group's log-likelihood given each value of the effect."""
         problem, slope = self.problem, post.rows.grad["t"]
         G = np.zeros((*post.probability.shape, problem.width))
@@ -113,7 +113,7 @@ class LatentObjective(Objective):
         return np.where(post.probability[..., None] > 0, G, 0.0)
 
     def add(
-        self, coef: Array, which: Array, rows: Array, value: Array, grad: Array, hess: Array
+        self, coef: Array, which: Array, rows: Index, value: Array, grad: Array, hess: Array
     ) -> None:
         post = self.posterior(coef, which, rows)
         value += np.where(post.frequency > 0, post.frequency * post.log_likelihood, 0).sum(axis=1)

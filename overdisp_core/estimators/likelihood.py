@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import ALL, Array
 from ..design.rows import probe, take, take_columns
 from ..models import jets
 from ..models.family import Family
@@ -41,7 +42,7 @@ def log_likelihood(
 def least_squares(family: Family, problem: Problem, weighted: bool = True) -> Array:
     """Coefficients from regressing g(y) on the covariates, for a start."""
     rows = probe(problem.n, max(16_384, 50 * problem.width))
-    base, mean, data = family.base, problem.predictors["mean"], problem.data.take(slice(None), rows)
+    base, mean, data = family.base, problem.predictors["mean"], problem.data.take(ALL, rows)
     X, z = mean.rows(rows), base.empirical(data.y, data.size)
     w = data.weights * (base.information(data.size, {"mean": Jet(z)}) if weighted else 1)
     w = np.broadcast_to(w, (problem.replicates, z.shape[1]))
@@ -69,7 +70,7 @@ def base_fit(family: Family, problem: Problem, barrier: float = 0.0) -> Solution
     return Solution.at(coef, found.value, found.converged)
 
 
-def _search(family: Family, barrier: float, start: Array) -> Search:
+def _search(family: Family, barrier: float, start: Callable[[Problem], list[Array]]) -> Search:
     def criterion(problem: Problem, active: list[str]) -> Objective:
         return log_likelihood(family, problem, active, barrier)
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..arrays import Array, total
 from ..design.rows import BLOCK, blocks
 
 _SMALLEST_PIVOT = 4e-14
+_WELL_DETERMINED = 1e6  # the largest element of a standardised inverse that needs no eigenvalues
+_UPWARD, _FLAT = 1e-6, 1e2  # a curvature that marks a saddle, unless its standard error is this big
 
 
 def weighted_sum(h: Array, X: Array) -> Array:
@@ -25,7 +27,7 @@ def weighted_gram(h: Array, A: Array, B: Array) -> Array:
     if sparse.issparse(A) or sparse.issparse(B):
         return np.stack([_dense(A.T @ (sparse.diags_array(each) @ B)) for each in h])
     if len(A) > BLOCK:
-        return sum(weighted_gram(h[:, some], A[some], B[some]) for some in blocks(len(A)))
+        return total(weighted_gram(h[:, some], A[some], B[some]) for some in blocks(len(A)))
     if len(h) > A.shape[1]:
         products = (A[:, :, None] * B[:, None, :]).reshape(len(A), -1)
         return (h @ products).reshape(len(h), A.shape[1], B.shape[1])
@@ -37,8 +39,8 @@ def weighted_gram(h: Array, A: Array, B: Array) -> Array:
     return (A.T * h[:, None, :]) @ B
 
 
-def _dense(A: Array) -> Array:
-    return A.toarray() if sparse.issparse(A) else A
+def _dense(A: Array | sparse.sparray) -> Array:
+    return A if isinstance(A, np.ndarray) else A.toarray()
 
 
 def standardise(information: Array, free: Array) -> tuple[Array, Array]:
@@ -91,13 +93,14 @@ def invert(information: Array, free: Array) -> Array:
     scaled, scale = standardise(information, free)
     identity = np.broadcast_to(np.eye(free.shape[1]), scaled.shape)
     inverse, positive = _solve_positive(scaled, identity)
-    if positive.all() and np.abs(inverse).max(initial=0) < 1e6 and scale.max(initial=0) < 1e90:
+    moderate = np.abs(inverse).max(initial=0) < _WELL_DETERMINED and scale.max(initial=0) < 1e90
+    if positive.all() and moderate:
         return (inverse + inverse.transpose(0, 2, 1)) / 2 * (scale[:, :, None] * scale[:, None, :])
     values, vectors = np.linalg.eigh(scaled)
     root = vectors * scale[:, :, None] / np.sqrt(np.maximum(np.abs(values), 1e-16))[:, None, :]
     root = np.clip(root, -1e100, 1e100)
     # Along a direction that is flat in any case, the sign of the curvature is rounding error.
-    saddle = (values < -1e-6) & (np.abs(root).max(axis=1, initial=0) < 1e2)
+    saddle = (values < -_UPWARD) & (np.abs(root).max(axis=1, initial=0) < _FLAT)
     return np.where(saddle.any(axis=1)[:, None, None], np.nan, root @ root.transpose(0, 2, 1))
 
 

@@ -15,6 +15,12 @@ TOLERANCE = 1e-10
 """On the Newton decrement, which is the squared length of the step in standard errors."""
 LONGEST_STEP = 4.0
 _ITERATIONS = 200
+_STALLED, _NEAR_ENOUGH = (
+    1e-7,
+    1e-6,
+)  # a step cut so far ends a climb, well if below this decrement
+_PATIENCE, _STRIDE = 25, 1.3  # after so many steps, each may be so much longer than the last
+_SHORT, _NEGLIGIBLE = 1e-2, 1e-7  # a last step that is safe, and one that leaves the Hessian alone
 
 
 @dataclass
@@ -43,7 +49,7 @@ def newton_step(grad: Array, hess: Array, free: Array) -> tuple[Array, Array]:
 
 
 def maximise(
-    objective: Objective, start: Array, which: Array = None, score_only: bool = False
+    objective: Objective, start: Array, which: Array | None = None, score_only: bool = False
 ) -> Solution:
     """Climb from each row of ``start``, on the data of the replicates ``which``.
 
@@ -59,14 +65,14 @@ def maximise(
     going = np.flatnonzero(np.isfinite(value + decrement))
 
     for iteration in range(_ITERATIONS):
-        stalled = length[going] < 1e-7
-        done = decrement[going] < np.where(stalled, 1e-6, TOLERANCE)
+        stalled = length[going] < _STALLED
+        done = decrement[going] < np.where(stalled, _NEAR_ENOUGH, TOLERANCE)
         converged[going[done]] = True
         going = going[~done & ~stalled]
         if not len(going):
             break
         # A climb that takes this long is bound for infinity, so let it stride.
-        longest = LONGEST_STEP * 1.3 ** max(iteration - 25, 0)
+        longest = LONGEST_STEP * _STRIDE ** max(iteration - _PATIENCE, 0)
         cap = longest / np.maximum(objective.reach(step[going]), longest)
         move = step[going] * (length[going] * cap)[:, None]
         new_value, new_grad, new_hess = objective(coef[going] + move, which[going])
@@ -84,7 +90,7 @@ def maximise(
         length[going] = np.where(better, np.minimum(4 * length[going], 1), length[going] / 3)
 
     reach = objective.reach(step)
-    last = converged & (decrement < TOLERANCE) & (reach < 1e-2)
+    last = converged & (decrement < TOLERANCE) & (reach < _SHORT)
     coef[last] += step[last]  # this doubles the number of correct digits, at no cost
-    hess[~(last & (reach < 1e-7) & free.all(axis=1))] = np.nan
+    hess[~(last & (reach < _NEGLIGIBLE) & free.all(axis=1))] = np.nan
     return Solution(coef, np.where(np.isnan(value), -np.inf, value), converged, step, hess)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Index
 from ..design.rows import BLOCK, take
 from ..models.jets import Eta, Jet
 from .matrices import weighted_gram, weighted_sum
@@ -39,21 +39,21 @@ class Objective:
             self.add(coef[some], which[some], rows, value[some], grad[some], hess[some])
         return value, grad, hess
 
-    def tiles(self, count: int) -> Iterator[tuple[slice, slice]]:
+    def tiles(self, count: int) -> Iterator[tuple[slice, Index]]:
         n, block = max(self.problem.n, 1), BLOCK // self.cost
         depth = max(1, block // n)
         for first in range(0, count, depth):
             for row in range(0, n, block):
                 yield slice(first, first + depth), slice(row, row + block)
 
-    def predictors(self, coef: Array, rows: Array) -> dict[str, Jet]:
+    def predictors(self, coef: Array, rows: Index) -> dict[str, Jet]:
         return {
             name: Jet.variable(name, eta) if name in self.active else Jet(eta)
             for name, eta in self.problem.eta(coef, rows).items()
         }
 
     def add(
-        self, coef: Array, which: Array, rows: Array, value: Array, grad: Array, hess: Array
+        self, coef: Array, which: Array, rows: Index, value: Array, grad: Array, hess: Array
     ) -> None:
         """Add one tile's contribution."""
         problem, at = self.problem, self.problem.blocks

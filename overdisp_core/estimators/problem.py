@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..arrays import ALL, Array, Index, Values
 from ..design.rows import probe, take, take_columns
 from ..models.family import Parameter
 from ..models.links import EDGE
@@ -30,18 +30,18 @@ class Predictor:
         return self.X[probe(len(self.X), 1024)]
 
     @cached_property
-    def _compressed(self) -> Array:
+    def _compressed(self) -> sparse.csr_array | None:
         """A sparse copy of X if it is large and mostly zeros, as a factor of many levels is."""
         if self.X.size < 200_000 or np.count_nonzero(self.sample) > self.sample.size / 12:
             return None
         columns, rows = np.divmod(np.flatnonzero(self.X.T != 0), len(self.X))
         return sparse.csr_array((self.X[rows, columns], (rows, columns)), self.X.shape)
 
-    def rows(self, rows: Array) -> Array:
+    def rows(self, rows: Index) -> Array:
         """Those rows of X, dense or sparse, for use in matrix products."""
         return take(self.X, rows) if self._compressed is None else self._compressed[rows]
 
-    def at(self, coef: Array, rows: Array = slice(None)) -> Array:
+    def at(self, coef: Array, rows: Index = ALL) -> Array:
         eta = coef @ self.rows(rows).T
         if len(self.offset) == 1 and self.offset[0] == 0:
             return eta
@@ -58,7 +58,7 @@ class Rows:
     c: Array = field(default_factory=lambda: np.ones((1, 1)))
     """The share of each row's variance that its residual is expected to keep."""
 
-    def take(self, replicates: Array, rows: Array = slice(None)) -> Rows:
+    def take(self, replicates: Index, rows: Index = ALL) -> Rows:
         def cut(a: Array) -> Array:
             return take(take_columns(a, rows), replicates)
 
@@ -69,7 +69,7 @@ class Rows:
 class Problem:
     data: Rows
     predictors: dict[str, Predictor]
-    group: Array = None
+    group: Array | None = None
     group_weights: Array = field(default_factory=lambda: np.ones((1, 1)))
 
     @property
@@ -104,10 +104,10 @@ class Problem:
             if p.parameter and p.X.shape[1] and not p.parameter.held
         ]
 
-    def eta(self, coef: Array, rows: Array = slice(None)) -> dict[str, Array]:
+    def eta(self, coef: Array, rows: Index = ALL) -> dict[str, Array]:
         return {k: p.at(coef[:, self.blocks[k]], rows) for k, p in self.predictors.items()}
 
-    def at_level(self, coef: Array, name: str, level: Array) -> Array:
+    def at_level(self, coef: Array, name: str, level: Values) -> Array:
         """A copy of the coefficients with one predictor set to a constant."""
         coef = coef.copy()
         coef[:, self.blocks[name]] = np.reshape(level, (-1, 1)) * self.predictors[name].unit
@@ -123,7 +123,8 @@ class Problem:
 
     def edges(self, coef: Array) -> Array:
         """For each replicate, how many parameters are on an edge."""
-        return sum(self.on_edge(coef, p.name) != 0 for p in self.parameters)
+        each = (self.on_edge(coef, p.name) != 0 for p in self.parameters)
+        return sum(each, np.zeros(len(coef), int))
 
     def free(self, coef: Array, names: Iterable[str]) -> Array:
         """A mask of the named predictors' coefficients, less those on an edge."""
@@ -136,7 +137,7 @@ class Problem:
             mask[:, self.blocks[name]] = moves[:, None]
         return mask
 
-    def take(self, replicates: Array) -> Problem:
+    def take(self, replicates: Index) -> Problem:
         weights = take(self.group_weights, replicates)
         return replace(self, data=self.data.take(replicates), group_weights=weights)
 
@@ -151,7 +152,7 @@ class Problem:
             name: replace(p, X=take(p.X, rows), offset=take(p.offset, rows))
             for name, p in self.predictors.items()
         }
-        return Problem(self.data.take(slice(None), rows), predictors, group, weights)
+        return Problem(self.data.take(ALL, rows), predictors, group, weights)
 
 
 def regroup(group: Array, weights: Array) -> tuple[Array, Array]:

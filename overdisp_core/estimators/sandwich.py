@@ -69,7 +69,7 @@ def _hats(X: Array, w: Array, units: Array, least: float) -> Iterator[tuple[int,
         rows = order[ends[unit - 1] if unit else 0 : ends[unit]]
         Z = np.sqrt(w[rows, None]) * X[rows] @ root
         _, singular, directions = np.linalg.svd(Z, full_matrices=False)
-        yield unit, singular**2, root @ directions.T
+        yield int(unit), singular**2, root @ directions.T
 
 
 def _leave_out(U: Array, X: Array, W: Array, cluster: Array) -> None:

@@ -14,7 +14,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import ALL, Array
 from ..design.rows import probe
 from ..models.family import Family, Parameter
 from ..models.jets import constants
@@ -30,6 +30,16 @@ Criterion = Callable[[Problem, list[str]], Objective]
 _PILOT_ROWS = 2000
 _PILOT_GROUPS = 50
 _PILOT_SHARE = 12
+_PILOT_SINGULAR = 1e-7  # the least eigenvalue of a pilot's standardised information
+_PILOT_REACH = 30  # how far one standard error in every coefficient may move a pilot's predictor
+_PILOT_SE = 0.3  # the largest standard error of a pilot's other parameters
+_PILOT_AGREES = 6  # standard errors between the pilot and the full data
+_OUTLYING, _DRIFTING = (
+    4,
+    1e-2,
+)  # a predictor this far out, with so long a step, is leaving
+_GONE = 30  # and so is one this far out, whatever its step
+_UNFINISHED = 1e-5  # by how much a climb that did not converge must win
 _PREFER_EDGE = 1e-6  # of two equal maxima, to within this, the simpler model wins
 
 
@@ -73,7 +83,7 @@ class Search:
         """The maximum with one more parameter free."""
         name, count = parameter.name, len(nested.coef)
         rows = probe(problem.n)
-        data, eta = problem.data.take(slice(None), rows), problem.eta(nested.coef, rows)
+        data, eta = problem.data.take(ALL, rows), problem.eta(nested.coef, rows)
         levels = self.family.levels(name, data.y, data.size, constants(eta)) + np.zeros((count, 1))
         from_edge = parameter.vanishes
         if not from_edge:
@@ -132,7 +142,7 @@ class Search:
         return problem.at_level(coef[which], name, levels[peak]), which
 
     def _climb(
-        self, problem: Problem, active: list[str], starts: Array, which: Array = None
+        self, problem: Problem, active: list[str], starts: Array, which: Array | None = None
     ) -> Solution:
         return climb_to_edges(self.criterion(problem, active), starts, which)
 
@@ -156,14 +166,14 @@ class Search:
             return None
         objective = self.criterion(pilot, active)
         information, scale = standardise(-objective(guess.coef, np.arange(len(free)))[2], free)
-        if np.linalg.eigvalsh(information).min(initial=1) < 1e-7:
+        if np.linalg.eigvalsh(information).min(initial=1) < _PILOT_SINGULAR:
             return None
         se = scale * np.sqrt(np.einsum("rii->ri", np.linalg.inv(information)))
         others = slice(problem.blocks["mean"].stop, None)
-        if objective.reach(se).max() > 30 or se[:, others].max(initial=0) > 0.3:
+        if objective.reach(se).max() > _PILOT_REACH or se[:, others].max(initial=0) > _PILOT_SE:
             return None
         full = self._climb(problem, active, guess.coef)
-        agree = (np.abs(full.coef - guess.coef) < 6 * se)[:, others].all()
+        agree = (np.abs(full.coef - guess.coef) < _PILOT_AGREES * se)[:, others].all()
         return full if agree and full.converged.all() else None
 
 
@@ -182,7 +192,7 @@ def _routes(problem: Problem, coef: Array) -> Iterator[tuple[list[Parameter], Ar
                 yield [*first, *order, shape], problem.at_level(coef, shape.name, start)
 
 
-def climb_to_edges(objective: Objective, starts: Array, which: Array = None) -> Solution:
+def climb_to_edges(objective: Objective, starts: Array, which: Array | None = None) -> Solution:
     """Maximise, and put exactly on its edge any constant predictor that was heading there."""
     problem = objective.problem
     which = np.arange(len(starts)) if which is None else which
@@ -192,7 +202,8 @@ def climb_to_edges(objective: Objective, starts: Array, which: Array = None) -> 
         if name not in objective.active or len(problem.predictors[name].X) > 1:
             continue
         level, step = (a[:, problem.blocks[name].start] for a in (found.coef, found.step))
-        heading = ((np.abs(level) > 4) & (np.abs(step) > 1e-2)) | (np.abs(level) > 30)
+        drifting = (np.abs(level) > _OUTLYING) & (np.abs(step) > _DRIFTING)
+        heading = drifting | (np.abs(level) > _GONE)
         some = np.flatnonzero(heading & np.isin(np.sign(level), parameter.edges))
         if len(some):
             edge = problem.at_level(found.coef[some], name, EDGE * np.sign(level[some]))
@@ -204,6 +215,6 @@ def climb_to_edges(objective: Objective, starts: Array, which: Array = None) -> 
 
 def highest(problem: Problem, found: Solution, which: Array) -> Solution:
     """Each replicate's best summit. It counts as failed if an unfinished climb got higher."""
-    merit = found.value + _PREFER_EDGE * problem.edges(found.coef) - 1e-5 * ~found.converged
+    merit = found.value + _PREFER_EDGE * problem.edges(found.coef) - _UNFINISHED * ~found.converged
     order = np.lexsort((-merit, which))
     return found.take(order[np.flatnonzero(np.diff(which[order], prepend=-1))])

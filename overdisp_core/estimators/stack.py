@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import ALL, Array, Index
 from ..design.build import Design
 from ..design.coding import Part
 from ..design.rank import Basis, find_basis
@@ -40,8 +40,8 @@ _ONE_COLUMN = 1e-3  # stands for the variance of an intercept's column, which ha
 class Piece:
     """The replicates that were solved together, on the same rows."""
 
-    replicates: Array
-    rows: Array
+    replicates: Index
+    rows: Index
     model: Model
     problem: Problem
     bases: dict[str, Basis]
@@ -81,9 +81,9 @@ def _at_limits(eta: Array, side: Array) -> Array:
 def solve(
     model: Model,
     design: Design,
-    y: Array = None,
-    weights: Array = None,
-    group_weights: Array = None,
+    y: Array | None = None,
+    weights: Array | None = None,
+    group_weights: Array | None = None,
 ) -> list[Piece]:
     """Fit each replicate. Arguments left out are the design's own."""
     data = Rows(
@@ -93,7 +93,7 @@ def solve(
     )
     times = np.ones((1, 1)) if group_weights is None else group_weights
     with np.errstate(all="ignore"):
-        whole, bases = _reduce(model.family, design, data, times, slice(None), None)
+        whole, bases = _reduce(model.family, design, data, times, ALL, None)
         patterns, pieces = list(_patterns(model.family, whole)), []
         if isinstance(patterns[0][1], slice):
             replicates, rows = patterns.pop(0)
@@ -121,7 +121,7 @@ def _estimate(
     return model, problem, bases, solution
 
 
-def _patterns(family: Family, problem: Problem) -> Iterator[tuple[Array, Array]]:
+def _patterns(family: Family, problem: Problem) -> Iterator[tuple[Index, Index]]:
     """The replicates, grouped by the rows on which they must be fitted."""
     data, X = problem.data, problem.predictors["mean"].X
     shape = (problem.replicates, problem.n)
@@ -143,7 +143,7 @@ def _patterns(family: Family, problem: Problem) -> Iterator[tuple[Array, Array]]
             rows = present[r] & ~separated
             others.setdefault(rows.tobytes(), (rows, []))[1].append(r)
     if regular.any():
-        yield np.flatnonzero(regular) if len(regular) > 1 else slice(None), slice(None)
+        yield np.flatnonzero(regular) if len(regular) > 1 else ALL, ALL
     for rows, replicates in others.values():
         yield np.array(replicates), rows
 
@@ -153,7 +153,7 @@ def _reduce(
     design: Design,
     data: Rows,
     group_weights: Array,
-    rows: Array,
+    rows: Index,
     whole: dict[str, Basis] | None,
 ) -> tuple[Problem, dict[str, Basis]]:
     """The problem on some rows, with each predictor in a basis of the columns left."""
@@ -169,7 +169,7 @@ def _reduce(
     for name, parameter in parameters.items():
         part = design.part(name)
         X = 0 * part.X[:1] if nothing else part.X
-        own = slice(None) if len(X) == 1 else rows
+        own = ALL if len(X) == 1 else rows
         basis = find_basis(X, own, None if whole is None else whole[name].kept)
         Q = basis.of(X, own)
         needed = name != "mean" or family.mass_points is not None
@@ -179,7 +179,7 @@ def _reduce(
     group = take(design.group, rows)
     if group is not None and not isinstance(rows, slice):
         group, group_weights = regroup(group, group_weights)
-    return Problem(data.take(slice(None), rows), predictors, group, group_weights), bases
+    return Problem(data.take(ALL, rows), predictors, group, group_weights), bases
 
 
 def _unit(Q: Array, part: Part, needed: bool) -> Array:

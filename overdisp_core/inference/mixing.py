@@ -65,7 +65,7 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
         )
     eta = {name: estimate.eta[:1] for name, estimate in fitted.estimates.items()}
     z, log_p = family.atoms({name: Jet.variable(name, finite(e)) for name, e in eta.items()})
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, f in (("point", z), ("probability", jets.exp(log_p))):
         f = f.linear(np.ravel)
         columns |= {name: f.value, f"se({name})": fitted.errors(fitted.gradient(f, {}, eta))}

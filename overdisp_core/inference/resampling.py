@@ -92,7 +92,9 @@ def _units(fit: Fitted, kind: str | None, choices: tuple[str, ...]) -> tuple[str
         raise InputError("Resampling clusters needs a fit with cluster= or group=.")
     if kind == "rows" and design.group is not None:
         raise InputError("Rows of a group are not independent: resample kind='clusters'.")
-    return kind, np.ones(codes.max() + 1) if kind == "clusters" else design.frequencies
+    return kind, design.frequencies if codes is None or kind != "clusters" else np.ones(
+        codes.max() + 1
+    )
 
 
 def _estimates(fit: Fitted, count: int, **stack: Array) -> Array:

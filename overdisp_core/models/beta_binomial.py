@@ -78,7 +78,7 @@ class BetaBinomial(Summed, ExcessFamily):
         return total
 
     def log_zero(self, size: Array, eta: Eta) -> Jet:
-        pi, rho = self.mean(1.0, eta), self.phi(eta)
+        pi, rho = self.rate(eta), self.phi(eta)
         if np.min(pi.value) > 1e-4 or np.max(size) > _MOST_FACTORS:
             return super().log_zero(size, eta)
         j = jets.leading(np.arange(1, np.max(size)), size, pi.value, rho.value)
@@ -92,7 +92,7 @@ class BetaBinomial(Summed, ExcessFamily):
                 f"The likelihood with negative ρ takes at most {_MOST_FACTORS:,} trials "
                 "a row. Use method='moments' or 'pl', which have no limit."
             )
-        rho, pi = eta["dispersion"], self.mean(1.0, eta)
+        rho, pi = eta["dispersion"], self.rate(eta)
         theta = rho / (1 - rho)
         j = jets.leading(np.arange(np.max(size)), y, size, pi.value, rho.value)
 
@@ -109,13 +109,15 @@ class BetaBinomial(Summed, ExcessFamily):
     def slack(self, size: Array, eta: Eta) -> list[Jet]:
         if self.dispersion_link is not IDENTITY:
             return []
-        rho, pi = eta["dispersion"], self.mean(1.0, eta)
+        rho, pi = eta["dispersion"], self.rate(eta)
         return [1 - rho, *(p * (1 - rho) + rho * (size - 1) for p in (pi, 1 - pi))]
 
     def _is_distribution(self, size: Array, eta: Eta) -> bool:
         return all(np.all(s.value >= 0) for s in self.slack(size, eta))
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         if np.any(self.phi(eta).value < 0) and self._is_distribution(size, eta):
             return Summed.sample(self, rng, size, eta)
         return ExcessFamily.sample(self, rng, size, eta)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from .jets import Jet, chain
 
 _SERIES_FROM = 12
@@ -54,7 +54,7 @@ def stirling(x: Array, orders: int = 1) -> list[Array]:
     return terms
 
 
-def _as_index(y: Array) -> Array:
+def _as_index(y: Array) -> Array | None:
     """The counts as positions in a table, or None if any is too large or not whole."""
     y = np.asarray(y)
     if not y.max(initial=0) < _LONGEST_TABLE:
@@ -68,7 +68,7 @@ def _log_ratio(a: Array, b: Array, difference: Array) -> Array:
     return np.copysign(np.log1p(np.abs(difference) / np.minimum(a, b)), difference)
 
 
-def _mean_and_underflow(y: Array, log_mu: Array) -> tuple[Array, Array]:
+def _mean_and_underflow(y: Array, log_mu: Array) -> tuple[Array, Values]:
     """μ, held above underflow, and what that takes from the term y log μ."""
     if np.min(log_mu, initial=0) > _SMALLEST_LOG_MEAN:
         return np.exp(log_mu), 0.0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from . import densities, jets
 from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link
@@ -151,6 +151,10 @@ class Family:
         """log P(Y = 0), with a small relative error even when that probability is nearly one."""
         return self.log_density(np.zeros(1), size, eta)
 
+    def rate(self, eta: Eta) -> Jet:
+        """The base model's mean for one trial or one unit of exposure."""
+        return self.link.inverse(eta["mean"])
+
     def log_mean(self, size: Array, eta: Eta) -> Jet:
         """log μ in the base model."""
         log_rate = self.link.log_inverse(eta["mean"])
@@ -177,7 +181,9 @@ class Family:
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         raise NotImplementedError
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         """One draw for each element of ``eta["mean"]``."""
         raise NotImplementedError
 
@@ -189,7 +195,7 @@ class Family:
         """Quantities that must stay positive, and that no link function keeps so."""
         return [] if self.link.unbounded else [eta["mean"]]
 
-    def quantile(self, u: Array, size: Array, eta: Eta, weights: Array = None) -> Array:
+    def quantile(self, u: Values, size: Array, eta: Eta, weights: Array | None = None) -> Array:
         """The smallest count whose cumulative probability reaches u, by bisection.
 
         With ``weights``, the distribution is their mixture down the first axis of ``eta``.
@@ -207,7 +213,7 @@ class Family:
         return np.abs(high)  # not -0.0
 
 
-def log_grid(barely: Array, widely: Array) -> Array:
+def log_grid(barely: Array, widely: Values) -> Array:
     """Logs of a dispersion, from one that barely shows to one that is very large.
 
     One more point far below stands in for the score at zero.
@@ -277,7 +283,9 @@ class Poisson(_Base):
         """The linear predictor at which P(Y ≤ y) = u."""
         return self.link.forward(special.gammainccinv(y + 1, u) / size)
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         return draw_poisson(rng, self.mean(size, eta).value)
 
 
@@ -315,14 +323,16 @@ class Binomial(_Base):
         return (y == size).astype(np.int8) - (y == 0)
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
-        inside = special.betaincc(y + 1, size - y, self.link.inverse(eta["mean"]).value)
+        inside = special.betaincc(y + 1, size - y, self.rate(eta).value)
         return np.where(y < 0, 0.0, np.where(y >= size, 1.0, inside))
 
     def threshold(self, y: Array, size: Array, u: Array) -> Array:
         return self.link.forward(special.betainccinv(y + 1, size - y, u))
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
-        return draw_binomial(rng, size, self.link.inverse(eta["mean"]).value)
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
+        return draw_binomial(rng, size, self.rate(eta).value)
 
 
 def draw_poisson(rng: np.random.Generator, mu: Array) -> Array:

@@ -11,8 +11,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, Values
 
 
 class Jet:
@@ -23,13 +24,14 @@ class Jet:
 
     def __init__(
         self,
-        value: Array,
-        grad: dict[str, Array] | None = None,
-        hess: dict[tuple[str, str], Array] | None = None,
+        value: Values,
+        grad: Mapping[str, Values] | None = None,
+        hess: Mapping[tuple[str, str], Values] | None = None,
     ) -> None:
-        self.value = value
-        self.grad = grad or {}
-        self.hess = hess or {}
+        # A plain number stays one, for speed, and serves as an array of no dimensions.
+        self.value: Array = value  # type: ignore[assignment]
+        self.grad: dict[str, Array] = grad or {}  # type: ignore[assignment]
+        self.hess: dict[tuple[str, str], Array] = hess or {}  # type: ignore[assignment]
 
     @classmethod
     def variable(cls, name: str, value: Array) -> Jet:
@@ -44,12 +46,12 @@ class Jet:
             {k: operation(h) for k, h in self.hess.items()},
         )
 
-    def __add__(self, other: Jet | Array) -> Jet:
+    def __add__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.grad, self.hess)
         return chain(self.value + other.value, (self, other), (1.0, 1.0), {})
 
-    def __mul__(self, other: Jet | Array) -> Jet:
+    def __mul__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return self.linear(lambda a: _times(a, other))
         a, b = self.value, other.value
@@ -65,16 +67,16 @@ class Jet:
     def __neg__(self) -> Jet:
         return self * -1.0
 
-    def __sub__(self, other: Jet | Array) -> Jet:
+    def __sub__(self, other: Jet | Values) -> Jet:
         return self + -other
 
-    def __rsub__(self, other: Array) -> Jet:
+    def __rsub__(self, other: Values) -> Jet:
         return -self + other
 
-    def __truediv__(self, other: Jet | Array) -> Jet:
+    def __truediv__(self, other: Jet | Values) -> Jet:
         return self * other**-1.0
 
-    def __rtruediv__(self, other: Array) -> Jet:
+    def __rtruediv__(self, other: Values) -> Jet:
         return self**-1.0 * other
 
     __radd__ = __add__
@@ -97,7 +99,7 @@ def constants(values: Mapping[str, Array]) -> dict[str, Jet]:
     return {name: Jet(value) for name, value in values.items()}
 
 
-def _times(a: Array, b: Array) -> Array:
+def _times(a: Values, b: Values) -> Any:
     if type(a) is float and a == 1.0:
         return b
     return a if type(b) is float and b == 1.0 else a * b
@@ -110,8 +112,8 @@ def _accumulate(total: dict[Any, Array], key: Any, term: Array) -> None:
 def chain(
     value: Array,
     arguments: Sequence[Jet],
-    first: Sequence[Array],
-    second: Mapping[tuple[int, int], Array],
+    first: Sequence[Values],
+    second: Mapping[tuple[int, int], Values],
 ) -> Jet:
     """The chain rule for f(arguments), given f's gradient and upper-triangular Hessian."""
     out = Jet(value)
@@ -163,7 +165,7 @@ def log1mexp(x: Jet) -> Jet:
     return log(-expm1(x))
 
 
-def where(condition: Array, a: Jet, b: Jet) -> Jet:
+def where(condition: Array | bool, a: Jet, b: Jet) -> Jet:
     """``a`` where the condition holds and ``b`` elsewhere; the other may be undefined."""
 
     def pick(u: dict[Any, Array], v: dict[Any, Array]) -> dict[Any, Array]:
@@ -203,6 +205,6 @@ def log_sum_exp(x: Jet) -> Jet:
     return Jet(value, grad, hess)
 
 
-def leading(values: Array, *others: Array) -> Array:
+def leading(values: ArrayLike, *others: Values) -> Array:
     """Lay ``values`` along a new first axis, ahead of every axis of ``others``."""
     return np.reshape(values, (-1,) + (1,) * max(np.ndim(other) for other in others))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from . import jets
 from .jets import Jet
 
@@ -30,7 +30,7 @@ class Link:
     """A link g, with log g⁻¹ and, for probabilities, log(1 - g⁻¹)."""
 
     name: str
-    forward: Callable[[Array], Array]
+    forward: Callable[[Values], Array]
     log_inverse: Callable[[Jet], Jet]
     log_complement: Callable[[Jet], Jet] = lambda eta: jets.log1p(-eta)
     unbounded: bool = True
@@ -39,12 +39,12 @@ class Link:
     def inverse(self, eta: Jet) -> Jet:
         return eta if self.name == "identity" else jets.exp(self.log_inverse(eta))
 
-    def predictor(self, value: Array) -> Array:
+    def predictor(self, value: Values) -> Array:
         """g(value), with infinities replaced by the edge."""
         with np.errstate(divide="ignore"):
             return np.nan_to_num(self.forward(value), nan=np.nan, posinf=EDGE, neginf=-EDGE)
 
-    def value(self, eta: Array) -> Array:
+    def value(self, eta: Values) -> Array:
         """g⁻¹(eta), for a predictor that may be infinite."""
         with np.errstate(all="ignore"):
             return self.inverse(Jet(eta)).value

@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..errors import InputError
 from . import jets
 from .family import QUASI_METHODS, Family, Parameter, log_grid
@@ -54,7 +54,9 @@ class Mixture(Family):
     def draw_effect(self, rng: np.random.Generator, eta: Eta, shape: tuple[int, ...]) -> Array:
         raise NotImplementedError
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         shape = np.shape(eta["mean"].value)
         if group is None:
             t = self.draw_effect(rng, eta, shape)
@@ -74,7 +76,7 @@ class ContinuousMixture(Mixture):
     def prior_cdf(self, t: Array, eta: Eta) -> Array:
         raise NotImplementedError
 
-    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Array]:
+    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Values]:
         """The effect as a function of a standard normal z, and the weight that this needs."""
         raise NotImplementedError
 
@@ -143,7 +145,7 @@ class NormalMixture(ContinuousMixture):
     def prior_cdf(self, t: Array, eta: Eta) -> Array:
         return special.ndtr(t / np.sqrt(self.spread(eta)))
 
-    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Array]:
+    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Values]:
         return z * np.sqrt(self.spread(eta)), 1.0
 
     def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
@@ -267,7 +269,7 @@ class PoissonInverseGaussian(ContinuousMixture):
         far = special.erfcx(scale * np.cosh(t / 2) / np.sqrt(2))
         return special.ndtr(z) + np.exp(-z * z / 2) * far / 2
 
-    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Array]:
+    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Values]:
         t = 2 * np.arcsinh(z * np.sqrt(self.spread(eta)) / 2)
         return t, 2 * special.expit(-t)
 

@@ -137,8 +137,10 @@ class ProportionVariance(ExcessFamily):
 
     def excess(self, size: Array, eta: Eta) -> Jet:
         if self.function is not None:
-            return _differentiate(self.function, Jet(size), self.mean(1.0, eta))
-        return self.base.variance(1.0, eta) ** self.mean_power * (size - 1) ** self.size_power
+            return _differentiate(self.function, Jet(size), self.rate(eta))
+        return (
+            self.base.variance(np.ones(1), eta) ** self.mean_power * (size - 1) ** self.size_power
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from .jets import Jet, leading
 
 _DROP = 32.0  # the integrand is cut off where it has fallen to exp(-32) of its peak
 _MOST_NODES = 1000
+_AT_PEAK, _AT_CLIFF, _AT_BEND = 0.75, 2.2, 0.6  # the widest spacing, in units of each scale
 
 
 def decreasing_root(
@@ -28,8 +29,8 @@ def decreasing_root(
 
     Returns the roots, and f at the last points tried.
     """
-    low: Array = -np.inf
-    high: Array = np.inf
+    low: Values = -np.inf
+    high: Values = np.inf
     for _ in range(100):
         value, slope = f(x)
         value = np.where(np.isnan(value), undefined * np.inf, value)
@@ -74,21 +75,21 @@ def adaptive_nodes(log_integrand: Callable[[Jet], Jet], start: Array) -> tuple[A
     ends = mode + side * np.exp(decreasing_root(shortfall, guess, 0.02, longest_step=1.0)[0])
     cliff = np.fmin(*at(ends)[2])
     width = ends[1] - ends[0]
-    needed = width * np.sqrt(-peak / 0.75**2 - cliff / 2.2**2 + 1 / 0.6**2)
+    needed = width * np.sqrt(-peak / _AT_PEAK**2 - cliff / _AT_CLIFF**2 + 1 / _AT_BEND**2)
     usable = needed < _MOST_NODES  # elsewhere the integral is undefined, not inaccurate
     count = int(np.max(needed, where=usable, initial=8)) + 2
     nodes = ends[0] + width * leading(np.linspace(0, 1, count), mode)
     return nodes, np.where(usable, np.log(width / (count - 1)), np.nan), mode
 
 
-def normal_grid(reach: float, count: int, *like: Array) -> tuple[Array, Array]:
+def normal_grid(reach: float, count: int, *like: Values) -> tuple[Array, Array]:
     """Evenly spaced nodes within ±reach, and their weights for a standard normal variable."""
     z = leading(np.linspace(-reach, reach, count), *like)
     density = np.exp(-z * z / 2)
     return z, density / density.sum()
 
 
-def gauss_hermite(count: int, *like: Array) -> tuple[Array, Array]:
+def gauss_hermite(count: int, *like: Values) -> tuple[Array, Array]:
     """Nodes and log-weights of the fixed rule for a standard normal variable."""
     z, weights = special.roots_hermitenorm(count)
     return leading(z, *like), leading(np.log(weights / weights.sum()), *like)

@@ -77,14 +77,16 @@ class VarianceFamily(Family):
         a = V / self.base.variance(size, eta).value - 1
         if not self.proportions:
             return V * (1 + 2 * a), V * (1 + 6 * a * (1 + a))
-        m, pi = size, self.mean(1.0, eta).value
+        m, pi = size, self.rate(eta).value
         rho = np.clip(np.nan_to_num(a / (m - 1)), 0, 1 - 1e-9)
         q, t = pi * (1 - pi), rho / (1 - rho)
         above = 1 - t + 6 * m * t * (1 + m * t) * (1 - 3 * q) + 3 * q * (m - 2 + m * m * t)
         kurtosis = above * (1 + t) / (m * q * (1 + 2 * t) * (1 + 3 * t) * (1 + m * t))
         return V * (1 - 2 * pi) * (1 + 2 * m * t) / (1 + 2 * t), V * V * (kurtosis - 3)
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         mu, variance = self.mean(size, eta).value, self.variance(size, eta).value
         return draw_with_variance(rng, self.proportions, size, mu, variance)
 

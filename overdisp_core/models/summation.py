@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values, total
 from ..errors import InputError
 from .family import Family
 from .jets import Eta, Jet, leading
@@ -16,7 +16,7 @@ _MOST_TERMS = 3e8
 _BLOCK = 2**19
 
 
-def over_counts(low: Array, high: Array, cost: int = 1) -> Iterator[tuple[Array, Array]]:
+def over_counts(low: Values, high: Array, cost: int = 1) -> Iterator[tuple[Array, Array]]:
     """The counts from ``low`` to ``high``, in blocks along a new first axis, with a mask."""
     span = high - low
     terms = int(np.max(span, where=np.isfinite(span), initial=0)) + 1
@@ -35,29 +35,31 @@ def over_counts(low: Array, high: Array, cost: int = 1) -> Iterator[tuple[Array,
 class Summed(Family):
     """A family whose cumulative probabilities are sums of its density."""
 
-    def window(self, size: Array, eta: Eta) -> tuple[Array, Array]:
+    def window(self, size: Array, eta: Eta) -> tuple[Values, Array]:
         """The least and the greatest count that have any appreciable probability."""
         return 0.0, size
 
-    def _probabilities(self, size: Array, eta: Eta, up_to: Array = np.inf) -> Iterator[Array]:
+    def _probabilities(self, size: Array, eta: Eta, up_to: Values = np.inf) -> Iterator[Array]:
         low, high = self.window(size, eta)
         high = np.minimum(high, up_to) + 0 * eta["mean"].value
         for counts, inside in over_counts(low, high):
             yield inside * np.exp(self.log_density(counts, size, eta).value)
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
-        return np.minimum(sum(p.sum(axis=0) for p in self._probabilities(size, eta, y)), 1.0)
+        return np.minimum(total(p.sum(axis=0) for p in self._probabilities(size, eta, y)), 1.0)
 
-    def quantile(self, u: Array, size: Array, eta: Eta, weights: Array = None) -> Array:
+    def quantile(self, u: Values, size: Array, eta: Eta, weights: Array | None = None) -> Array:
         if weights is not None:
             return super().quantile(u, size, eta, weights)
-        (count, high), total = self.window(size, eta), 0.0
+        (count, high), so_far = self.window(size, eta), 0.0
         for probabilities in self._probabilities(size, eta):
-            running = total + probabilities.cumsum(axis=0)
-            count, total = count + sum(below < u for below in running), running[-1]
+            running = so_far + probabilities.cumsum(axis=0)
+            count, so_far = count + sum(below < u for below in running), running[-1]
         return np.minimum(count, high)
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         mean = eta["mean"].value
         if np.ndim(mean) == 2 and (mean == mean[0]).all():  # one table serves every replicate
             eta = {**eta, "mean": Jet(mean[:1])}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from . import densities, jets
@@ -15,6 +16,20 @@ from .summation import Summed
 
 _MOST_TERMS = 20_000
 _TOLERABLE_LOSS = 0.005  # of total probability
+_LONG_TAIL, _LOG_STEP = 150, 0.09
+_TAIL, _HEAD = 15, 82  # the tail starts at this count, and the head has this many
+_MIDDLE, _BLEND = 35, 0.12  # where the one gives way to the other, and over what s.d. of log y
+
+
+def _head_and_tail(j: Array) -> tuple[Array, Array]:
+    """The j-th node and log-weight of a sum over all counts: whole numbers, then a log grid.
+
+    Each term is shared smoothly between the two, so that the tail's sum equals its integral.
+    """
+    head = j < _HEAD
+    y = np.where(head, j, _TAIL * np.exp(_LOG_STEP * np.maximum(j - _HEAD, 0)))
+    z = np.log(y / _MIDDLE) / _BLEND
+    return y, np.where(head, special.log_ndtr(-z), special.log_ndtr(z) + np.log(_LOG_STEP * y))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,16 +65,21 @@ class _Tilted(Summed):
         """The counts to sum over, along a new first axis, and the logs of their weights.
 
         Far from the ends of its range a wide density is smooth, and every s-th term times s
-        gives the same sum to rounding error.
+        gives the same sum to rounding error. So is a long tail, on the scale of log y.
         """
         low, high = self.window(size, eta)
+        long = (low == 0) & (high > _LONG_TAIL) & (not self.proportions)
         free = (low > 0) & (high < size if self.proportions else True)
         stride = np.where(free, np.maximum(np.floor(self._sd(size, eta) / 2), 1), 1)
-        needed = (high - low) / stride
+        needed = np.where(long, _HEAD + np.log(high / _TAIL) / _LOG_STEP, (high - low) / stride)
         usable = needed < _MOST_TERMS
         terms = int(np.max(needed, where=usable, initial=1)) + 1
-        counts = low + stride * jets.leading(np.arange(terms), needed)
-        log_weight = np.where(counts <= high, np.log(stride), -np.inf)
+        j = jets.leading(np.arange(terms), needed)
+        counts, log_weight = low + stride * j, np.log(stride)
+        if long.any():
+            far, far_weight = _head_and_tail(j)
+            counts, log_weight = np.where(long, far, counts), np.where(long, far_weight, log_weight)
+        log_weight = np.where(counts <= high, log_weight, -np.inf)
         return np.minimum(counts, high), np.where(usable, log_weight, np.nan)
 
 

@@ -96,7 +96,9 @@ class ExtraZeros(Family):
         at_least = LOGIT.inverse(eta["zero"]).value
         return np.where(y < 0, 0.0, np.clip(1 - above, at_least, 1))
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         y = self.counts.sample(rng, size, eta)
         if self.hurdle:  # draw each zero again, from the distribution above zero
             zeros = y == 0

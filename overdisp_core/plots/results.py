@@ -111,7 +111,7 @@ def _by_size(result: Any, ax: Axes) -> None:
 
 def _profile(result: Any, ax: Axes) -> None:
     ax.plot(result.table["value"], result.table["statistic"], color=_BLUE)
-    style = {"color": _RED, "ls": "--", "lw": 1}
+    style: dict[str, Any] = {"color": _RED, "ls": "--", "lw": 1}
     if result._cutoff is None:  # the interval is not this curve's
         ax.vlines(
             result.conf_int(), 0, result.table["statistic"].max(), label="95% limits", **style

@@ -40,7 +40,7 @@ def private_kernel(stop: Event, figures: bool) -> Iterator[AsyncKernelManager]:
 
         # Sockets in the file system spare parallel kernels a race for ports.
         socket = str(folder / "k")
-        ipc = os.name == "posix" and len(socket) < _LONGEST_SOCKET_PATH
+        ipc = os.name == "posix" and len(os.fsencode(socket)) < _LONGEST_SOCKET_PATH
         manager = Manager(
             kernel_spec_manager=Specs(),
             connection_file=str(folder / "connection.json"),

@@ -166,8 +166,7 @@ class Analysis:
         size = max(ENVELOPE_ROWS, 10 * len(self.base.params))
         if n <= size:
             return None
-        if self.cluster is not None:  # whole clusters, and at least two
-            labels = self.design.cluster
+        if (labels := self.design.cluster) is not None:  # whole clusters, and at least two
             order = rng.permutation(labels.max() + 1)
             filled = np.bincount(labels, self.frequencies)[order].cumsum()
             chosen = order[: max(2, int(np.searchsorted(filled, size, "right")))]

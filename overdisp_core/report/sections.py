@@ -97,7 +97,8 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
             f"Row {distance.idxmax()} of the data has great influence on the {best} fit (Cook's "
             f"distance {number(distance.max(), digits=2)}). Check it, and try leaving it out."
         )
-    if analysis.cluster and (count := analysis.design.cluster.max() + 1) < _FEW_CLUSTERS:
+    clusters = analysis.design.cluster
+    if clusters is not None and (count := clusters.max() + 1) < _FEW_CLUSTERS:
         yield f"With only {count} clusters, the standard errors may well be too small."
     if 0 < (df := analysis.base.df_resid) < _FEW_DF:
         yield f"The residual degrees of freedom are only {df}, so every p-value is rough."

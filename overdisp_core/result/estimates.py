@@ -110,9 +110,8 @@ def read(piece: Piece, design: Design, cov: Covariance, found: Findings) -> dict
             found.add("unidentified", f"With no dispersion, {parameter.symbol} has no effect.")
     values = constants({name: finite(e.eta) for name, e in estimates.items()})
     slacks = [s.value for s in family.slack(design.size, values)]
-    if piece.model.has_likelihood and any(
-        s.min() < _TOUCHING * (family.proportions or s.max()) for s in slacks
-    ):
+    binds = any(s.min() < _TOUCHING * (1 if family.proportions else s.max()) for s in slacks)
+    if piece.model.has_likelihood and binds:
         found.add(
             "boundary",
             "The maximum is on the boundary: beyond it some mean or probability would be "

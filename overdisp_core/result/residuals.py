@@ -38,7 +38,7 @@ class Residuals:
 
     def _in_blocks(self, function: str) -> Array:
         """Evaluate a block of rows at a time, since some families' moments are long sums."""
-        out = np.empty(self.y.shape)
+        out: Array = np.empty(self.y.shape)
         block = max(1, 2**16 // self.family.cost // len(out))
         for first in range(0, out.shape[1], block):
 

@@ -23,9 +23,8 @@ def natural(fit: Fitted, parameter: Parameter) -> tuple[Array, Array]:
         return value, se * np.nan
     determined = e.estimable.any() or fit.design.part(name).varies
     at_limit = np.isinf(e.eta)
-    return np.where(determined | at_limit, value, np.nan), np.where(
-        determined & ~at_limit, se, np.nan
-    )
+    value = np.where(determined | at_limit, value, np.nan)
+    return value, np.where(determined & ~at_limit, se, np.nan)
 
 
 @quiet

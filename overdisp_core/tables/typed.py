@@ -1,9 +1,11 @@
 """Read the formats that record their own column types: Stata and Parquet."""
 
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
+from pandas.io.stata import StataReader
 
 from overdisp_core.tables.layout import column_names
 from overdisp_core.tables.limits import check_size
@@ -12,9 +14,12 @@ from overdisp_core.tables.limits import check_size
 def read_stata(file: Path) -> pd.DataFrame:
     """Read a Stata file. A variable becomes a factor if all its values have labels."""
     table = pd.read_stata(file, convert_categoricals=False, preserve_dtypes=False)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), StataReader(file, order_categoricals=False) as reader:
         warnings.simplefilter("ignore")
-        labelled = pd.read_stata(file, order_categoricals=False)
+        for labels in reader.value_labels().values():  # two codes with one label stay two levels
+            times = Counter(labels.values())
+            labels |= {code: f"{text} ({code})" for code, text in labels.items() if times[text] > 1}
+        labelled = reader.read()
     for name, column in labelled.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             if all(isinstance(level, str) for level in column.cat.categories):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..arrays import Array
@@ -25,7 +26,9 @@ from ..models.variances import PowerVariance
 from .truths import truth
 
 
-def _draw(means: Array, alpha: float, mixing: str, rng: np.random.Generator, count: int) -> Array:
+def _draw(
+    means: ArrayLike, alpha: float, mixing: str, rng: np.random.Generator, count: int
+) -> Array:
     family, eta = truth(mixing, means, alpha)
     return family.sample(
         rng, np.ones(1), {**eta, "mean": Jet(np.tile(eta["mean"].value, (count, 1)))}

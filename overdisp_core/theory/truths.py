@@ -5,8 +5,8 @@ from __future__ import annotations
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..models.family import Family, Poisson
@@ -16,7 +16,7 @@ from ..models.registry import FAMILIES
 from ..models.zeros import ExtraZeros
 
 
-def truth(mixing: str, means: Array, alpha: float) -> tuple[Family, Eta]:
+def truth(mixing: str, means: ArrayLike, alpha: float) -> tuple[Family, Eta]:
     """The Poisson mixture whose multiplier has mean 1 and variance α, and its predictors."""
     check_choice(
         "mixing distribution", mixing, ("gamma", "lognormal", "inverse-gaussian", "zero-inflated")

@@ -1,9 +1,11 @@
 """Every family, and small simulated data sets that suit each."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import overdisp_core as od
 from overdisp_core.models.links import LINKS
@@ -12,6 +14,7 @@ from overdisp_core.models.registry import FAMILIES
 from overdisp_core.models.zeros import ExtraZeros
 
 F = od.families
+TESTS = Path(__file__).parent
 
 DENSITIES = {
     name: replace(family, points=3) if isinstance(family, MassPoints) else family
@@ -83,3 +86,16 @@ def assert_same_fit(a, b, rtol=1e-6):
     np.testing.assert_allclose(a.dispersion_table(), b.dispersion_table(), rtol=100 * rtol)
     if a.llf is not None:
         np.testing.assert_allclose(a.llf, b.llf, atol=1e-6, rtol=0)
+
+
+def mixed():
+    """Simulated rows in clusters id, with counts y and y0, successes s, and assorted columns."""
+    return pd.read_csv(TESTS / "peers/mixed.csv").assign(lt=lambda d: np.log(d["t"]))
+
+
+def public(name):
+    return pd.read_csv(TESTS / f"analyses/{name}.csv")
+
+
+def near(value, rel=1e-4):
+    return pytest.approx(value, rel=rel)

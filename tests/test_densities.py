@@ -202,3 +202,15 @@ def test_the_negative_binomial_table_agrees_with_the_gamma_function(log_k):
     shared, own = (nb_saturated(y, Jet.variable("k", log_k + 0 * a)) for a in (ONE, y))
     for part in (lambda f: f.value, lambda f: f.grad["k"], lambda f: f.hess["k", "k"]):
         assert_allclose(part(shared), part(own), rtol=1e-13, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["com-poisson", "double-poisson"])
+@pytest.mark.parametrize(("mu", "level"), [(3, 0.02), (40, 0.3), (79, 0.99), (900, 1e-3)])
+def test_a_long_tail_sums_to_one(name, mu, level):
+    """Its normalising constant comes from a grid in log y, and is checked here term by term."""
+    y, one = np.arange(80_000.0)[:, None], np.ones(1)
+    eta = {"mean": Jet(np.log([mu])), "dispersion": Jet(np.log([level]))}
+    with np.errstate(all="ignore"):
+        p = np.exp(DENSITIES[name].log_density(y, one, eta).value)
+        assert p.sum() == pytest.approx(1, abs=1e-10)
+        assert (p * y).sum() == pytest.approx(DENSITIES[name].mean(one, eta).value.item(), rel=1e-9)

@@ -69,9 +69,8 @@ def test_a_users_variance_function_gives_the_built_in_fit(method):
 @pytest.mark.parametrize("link", ["log", "identity"])
 def test_a_dispersion_for_each_group_is_a_fit_to_each_group(method, link):
     table = sample(False)
-    joint = od.fit(
-        "y ~ g * x", table, "quasipoisson", method, dispersion="~ g", dispersion_link=link
-    )
+    options = {"dispersion": "~ g", "dispersion_link": link, "dispersion_cov": "gamma"}
+    joint = od.fit("y ~ g * x", table, "quasipoisson", method, **options)
     for _, rows in table.groupby("g"):
         alone = od.fit("y ~ x", rows, "quasipoisson", method)
         assert_allclose(joint.dispersion[rows.index], alone.dispersion, rtol=1e-6)

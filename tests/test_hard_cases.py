@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from samples import near, public
 
 import overdisp_core as od
 
@@ -57,3 +58,18 @@ def test_quasi_methods_solve_their_equations(case, method):
     if method == "moments" and not {"boundary", "unidentified"} & set(fit.flags):
         scale = fit.dispersion if family == "quasipoisson" else 1
         assert fit.pearson_chi2 / scale == pytest.approx(fit.df_resid, rel=1e-7)
+
+
+@pytest.mark.parametrize("held", [None, 0])
+def test_com_poisson_finds_its_geometric_limit(held):
+    formula = "trips ~ quality + ski + income + userfee + costC + costS + costH"
+    fit = od.fit(formula, public("rd"), "com-poisson", dispersion=held)
+    assert fit.dispersion == 0
+    assert fit.llf == near(-830.006425873, 1e-10)  # R's glm with MASS::negative.binomial(1)
+    assert fit.params["quality"] == near(0.69419527, 1e-6)
+
+
+@pytest.mark.parametrize(("part", "llf"), [("zero", -824.2780813), ("hurdle", -856.4142917)])
+def test_zeros_compose_with_the_generalised_poisson(part, llf):
+    fit = od.fit("count ~ spp + mined", public("sal"), "genpoisson", **{part: "~ mined"})
+    assert fit.llf == near(llf, 1e-9)  # glmmTMB

@@ -230,6 +230,14 @@ def test_stata(version: Any) -> None:
     assert table["note"].isna().tolist() == [True, False]
 
 
+@pytest.mark.parametrize("version", [114, 118])
+def test_stata_codes_that_share_a_label_stay_apart(version: Any) -> None:
+    labels: Any = {"g": {1: "low", 2: "other", 3: "other"}}
+    codes = pd.DataFrame({"g": [1, 2, 3, 1]})
+    codes.to_stata("t.dta", write_index=False, version=version, value_labels=labels)
+    assert read_table("t.dta")["g"].tolist() == ["low", "other (2)", "other (3)", "low"]
+
+
 def test_parquet_keeps_a_named_index_and_reads_decimals() -> None:
     exact = [Decimal(str(dose)) for dose in TABLE["dose"]]
     TABLE.assign(dose=pd.Series(exact)).set_index("site").to_parquet("t.parquet")

@@ -99,6 +99,9 @@ def read_terms(text: str) -> Terms:
             words.append("%in%" if word == "in" else word)
         try:
             every = list(formulaic.Formula(" ".join(words)))
+            if "%in%" in words:  # formulaic adds the outer term, and R does not
+                inner = list(formulaic.Formula(" ".join(words).replace("%in%", ":")))
+                every = [term for term in every if term in inner]
         except formulaic.errors.FormulaicError as error:
             names = dict(known.values())
             message = re.sub(r"x\d{6}", lambda match: names[match[0]].name, str(error))

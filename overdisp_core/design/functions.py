@@ -50,8 +50,7 @@ def relevel(x: Any, ref: Any, _state: dict[str, Any]) -> Factor:
     return factor(x, _state["levels"])
 
 
-def _check_range(x: Any, state: dict[str, Any]) -> None:
-    low, high = state["lower_bound"], state["upper_bound"]
+def _check_range(x: Any, low: float, high: float) -> None:
     if max(low - np.min(x), np.max(x) - high) > _BARELY * (high - low):
         warn(f"A spline is extrapolated beyond its range, which is from {low:g} to {high:g}.")
 
@@ -61,7 +60,7 @@ def _spline(name: str, x: Any, *args: Any, _state: dict[str, Any], **options: An
     if "Boundary_knots" in options:
         options["lower_bound"], options["upper_bound"] = options.pop("Boundary_knots")
     if _state and "extrapolation" not in options:
-        _check_range(x, _state)
+        _check_range(x, _state["lower_bound"], _state["upper_bound"])
         options["extrapolation"] = "extend"
     return TRANSFORMS[name](x, *args, _state=_state, **options)
 
@@ -79,7 +78,7 @@ def ns(
 
     x = np.asarray(x, float)
     if _state:
-        _check_range(x, _state)
+        _check_range(x, *_state["range"])
     else:
         low, high = Boundary_knots or (x.min(), x.max())
         if df is not None and (knots is not None or df < 1):
@@ -87,8 +86,8 @@ def ns(
         if knots is None:
             knots = np.quantile(x[(low <= x) & (x <= high)], np.linspace(0, 1, (df or 1) + 1))[1:-1]
         every = np.sort(np.hstack([[low, high] * 4, knots]))
-        _state.update(lower_bound=low, upper_bound=high, knots=every)
-    ends, every = (_state["lower_bound"], _state["upper_bound"]), _state["knots"]
+        _state.update(ends=(low, high), range=(min(low, x.min()), max(high, x.max())), knots=every)
+    ends, every = _state["ends"], _state["knots"]
     splines = BSpline(every, np.eye(len(every) - 4)[:, 1:], 3)
     natural = np.linalg.qr(splines(ends, 2).T, mode="complete")[0][:, 2:]
     inside = x.clip(*ends)

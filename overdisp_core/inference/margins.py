@@ -133,5 +133,6 @@ def _derivative(fit: Fitted, name: str, x: Array) -> Array:
     count = np.isfinite(slopes).sum(axis=0)
     median = np.argsort(slopes, axis=0)[(count - 1) // 2, np.arange(len(x))]
     chosen = np.where(count > 0, (np.arange(3)[:, None] == median) / widths, np.nan)
+    chosen *= np.any(slopes[median, np.arange(len(x))] != 0)  # flat is exactly flat
     times = -np.diff(chosen, axis=0, prepend=0, append=0)
     return np.sum([s.average(t) for s, t in zip(settings, times, strict=True)], axis=0)

@@ -16,7 +16,7 @@ from .summation import Summed
 
 _MOST_TERMS = 20_000
 _TOLERABLE_LOSS = 0.005  # of total probability
-_LONG_TAIL, _LOG_STEP = 150, 0.09
+_LONG_TAIL, _LOG_STEP = 150, 0.075
 _TAIL, _HEAD = 15, 82  # the tail starts at this count, and the head has this many
 _MIDDLE, _BLEND = 35, 0.12  # where the one gives way to the other, and over what s.d. of log y
 

@@ -108,7 +108,7 @@ def test_a_warning_is_one_line_and_nan_is_null(overdisp):
         (["absent.csv", "y ~ x"], "no such file"),
         (["data/pumps.csv", "failure ~ mode"], "Did you mean 'failures'"),
         ([*PUMPS, "--family", "nb3"], "Unknown family"),
-        ([*PUMPS, "--family", "binomial"], "give --trials (--trials 1 for"),
+        ([*PUMPS, "--family", "binomial"], "For counts out of several, give --trials"),
         ([*PUMPS, "--points", "2"], "--points needs --family poisson-npml"),
         ([*PUMPS, "--family", "nbp", "--power", "two"], "--power: give a number"),
         ([*PUMPS, "--eql-form", "i"], "needs --method eql"),

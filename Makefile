@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: book pdf test lint bench clean
+.PHONY: book pdf test lint bench calibrate clean
 
 book: .venv/.has-book
 	$(BIN)/overdisp book
@@ -21,6 +21,9 @@ lint: .venv/.has-test
 
 bench: .venv/.has-bench
 	$(BIN)/python benchmarks/run.py
+
+calibrate: .venv/.has-files
+	$(BIN)/python benchmarks/calibrate.py
 
 clean:
 	rm -rf _build

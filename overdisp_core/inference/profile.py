@@ -168,24 +168,28 @@ def profile(
     >>> [round(end, 2) for end in od.profile(fit, "dispersion").conf_int()]
     [0.01, 0.14]
     """
-    fitted = record(fit)
-    family, method = fitted.family, fit.method
-    others = [name for name in ("dispersion",) if name in fitted.estimates]
-    check_choice("parameter", parameter, [*fit.params.index, *others, *family.exponents])
-    if method == "ml" and fitted.model.correction != "none":
+    return Profile(*paths(record(fit), parameter), values)
+
+
+def paths(fit: Fitted, parameter: str) -> tuple[_Path, _Path, str]:
+    """The curve of the fit's own criterion, the one that gives intervals, and their label."""
+    family, method, names = fit.family, fit.model.method, fit.estimates["mean"].names
+    others = [name for name in ("dispersion",) if name in fit.estimates]
+    check_choice("parameter", parameter, [*names, *others, *family.exponents])
+    if method == "ml" and fit.model.correction != "none":
         raise InputError("Profile the plain maximum-likelihood fit, without a correction.")
-    if parameter in fit.params.index:
-        path = _coefficient(fitted, parameter)
-        return Profile(path, path, parameter, values)
+    if parameter in names:
+        path = _coefficient(fit, parameter)
+        return path, path, parameter
     if method == "moments":
         raise InputError(
             "The moment method maximises nothing: fit by 'ml', 'pl' or 'eql' to profile this."
         )
     trace = _dispersion if parameter == "dispersion" else partial(_exponent, name=parameter)
-    curve = trace(fitted)
-    path = trace(by_pseudo_likelihood(fitted)) if method == "eql" else curve
+    curve = trace(fit)
+    path = trace(by_pseudo_likelihood(fit)) if method == "eql" else curve
     known = family.parameter(parameter) if parameter == "dispersion" else None
-    return Profile(curve, path, known.symbol if known else parameter.replace("_", " "), values)
+    return curve, path, known.symbol if known else parameter.replace("_", " ")
 
 
 def _with_sandwich(path: _Path, fit: Fitted, G: Array) -> _Path:
@@ -292,12 +296,8 @@ def _exponent(fit: Fitted, name: str) -> _Path:
 
 def _as_column(fit: Fitted, name: str, step: float = 1e-4) -> Array:
     """The column of the dispersion's model that would move the variance as an exponent does."""
-    level, size, exponent = (
-        fit.jets["dispersion"].value,
-        fit.design.size,
-        fit.family.exponents[name],
-    )
-    eta = {**fit.jets, "dispersion": Jet.variable("dispersion", level)}
+    size, exponent = fit.design.size, fit.family.exponents[name]
+    eta = {**fit.jets, "dispersion": Jet.variable("dispersion", fit.jets["dispersion"].value)}
     families = fit.family, fit.family.with_exponent(name, (exponent or 0) + step)
     here, there = (jets.log(family.variance(size, eta)) for family in families)
     column = (there.value - here.value) / step / here.grad["dispersion"]

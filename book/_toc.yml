@@ -47,7 +47,9 @@ parts:
     chapters:
       - file: reference/notation
       - file: reference/api
+      - file: reference/formulas
       - file: reference/functions
+      - file: reference/calibration
       - file: reference/commands
       - file: reference/translation
       - file: reference/data

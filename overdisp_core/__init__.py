@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from . import families, plots, theory
     from .estimators.model import EQL
     from .fitting import fit
+    from .inference.added import added_variable
     from .inference.anova import anova
     from .inference.compare import compare, qaic
+    from .inference.derived import derived
     from .inference.effects import group_effects, ratios
     from .inference.envelope import envelope
     from .inference.frequencies import rootogram
     from .inference.many import fit_many
     from .inference.margins import margins
+    from .inference.means import means
     from .inference.mixing import convexity, mixing_distribution
     from .inference.profile import profile
     from .inference.resampling import bootstrap, jackknife
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "estimators.model": ("EQL",),
     "fitting": ("fit",),
+    "inference.added": ("added_variable",),
+    "inference.derived": ("derived",),
+    "inference.means": ("means",),
     "inference.anova": ("anova",),
     "inference.compare": ("compare", "qaic"),
     "inference.effects": ("group_effects", "ratios"),
@@ -56,10 +62,12 @@ __all__ = [
     "Fit",
     "InputError",
     "OverdispWarning",
+    "added_variable",
     "anova",
     "bootstrap",
     "compare",
     "convexity",
+    "derived",
     "envelope",
     "families",
     "fit",
@@ -71,6 +79,7 @@ __all__ = [
     "lr_test",
     "margins",
     "mean_variance",
+    "means",
     "mixing_distribution",
     "plots",
     "profile",

@@ -15,7 +15,7 @@ from .estimators.model import EMPIRICAL, EQL, Model
 from .estimators.stack import Piece, solve
 from .guards import quiet
 from .models.family import Family
-from .options import specify
+from .options import check_observable, specify
 from .result import cautions, spread
 from .result.estimates import Findings, listed, read
 from .result.fit import Fit
@@ -45,6 +45,8 @@ def fit(
     hurdle: str | None = None,
     cov: str | None = None,
     dispersion_cov: str | None = None,
+    truncated: bool = False,
+    small_sample: bool = False,
 ) -> Fit:
     """Fit a regression for counts or proportions, with a model for the variance.
 
@@ -63,11 +65,13 @@ def fit(
         "com-poisson". For proportions: "binomial" (the default), "quasibinomial",
         "betabinomial", "logistic-normal", "binomial-npml", "double-binomial". Those with
         options are in :mod:`overdisp_core.families`.
-    method : {"ml", "moments", "pl", "eql", "ql-ml"} or EQL
+    method : {"ml", "moments", "pl", "eql", "quadratic", "ql-ml"} or EQL
         Maximum likelihood; or quasi-likelihood for the mean, with the dispersion by moments,
-        pseudo-likelihood, extended quasi-likelihood or (Brooks' method) the likelihood. The
-        default is "ml" where there is a likelihood, else "moments", or "pl" if the variance
-        has more than one parameter.
+        pseudo-likelihood, extended quasi-likelihood, the optimal quadratic estimating equation
+        or (Brooks' method) the likelihood. The quadratic equation is weighted for the skewness
+        and kurtosis of the negative binomial or beta-binomial, and stays consistent if those are
+        wrong. The default is "ml" where there is a likelihood, else "moments", or "pl" if the
+        variance has more than one parameter.
     correction : {"none", "df", "leverage"}
         Allows for the estimation of the mean when estimating the dispersion. The default is
         "df" for moments, else "none". With "ml", "leverage" is the Cox-Reid adjustment.
@@ -88,7 +92,8 @@ def fit(
         The scale of that formula: logit for ρ and otherwise log. The quasi-likelihood methods
         also take "identity", which lets an excess variance be negative.
     zero, hurdle : str
-        A formula for the logit of the probability of an extra zero, or of any zero.
+        A formula for the logit of the probability of an extra zero, or of any zero. Either goes
+        with any family that has a distribution.
     cov : str
         "observed" (the default for "ml") or "expected" information; the sandwiches "HC0",
         "HC1", "HC3", "stata" and "cluster" (the default with ``cluster``); or, for a Poisson
@@ -101,6 +106,13 @@ def fit(
         negative binomial and for a dispersion formula. The others treat the residuals as normal:
         the gamma model with scale 2, and the curvature of the criterion (the default for EQL's
         form i).
+    truncated : bool
+        Zeros cannot be observed, as with lengths of stay. The coefficients describe the
+        distribution before truncation, and the fitted values the counts that are seen.
+    small_sample : bool
+        Use the adjustment and the degrees of freedom that suit this model when there are few
+        observations, clusters or groups. The summary names them, every test and interval
+        follows them, and :doc:`small_samples` explains them.
 
     Returns
     -------
@@ -124,6 +136,7 @@ def fit(
     given = dict(locals())
     with _READING:
         model, design = specify(formula, data, given)
+    check_observable(model.family, design.y, design.frame.index, design.response)
     result = fit_design(model, design)
     for message in result.findings.warnings:
         warn(message)
@@ -158,36 +171,40 @@ def _estimates_something(family: Family, design: Design) -> bool:
 
 
 def _base(model: Model, found: Findings, reason: str) -> Model:
-    base = model.family.base
+    base = model.family.without_dispersion
     note = f"The dispersion cannot be estimated, because {reason}. This is the {base.name} fit."
     found.add("unidentified", note)
-    return Model(base, cov=model.cov)
+    return Model(base, cov=model.cov, small_sample=model.small_sample)
 
 
 def identifiable(model: Model, design: Design, found: Findings) -> tuple[Model, Design]:
     """Drop whatever the design could not show, whatever the counts."""
-    family = model.family
+    family, mean = model.family, design.parts["mean"]
     alone = design.group is None or np.bincount(design.group, design.frequencies).max() == 1
     continuous = family.constant_factor and np.any(design.y % 1)
     binary = family.proportions and design.size.max() == 1 and not continuous
     if binary and alone and _estimates_something(family, design):
         reason = "every row has one trial, so its mean fixes its variance"
         return _base(model, found, reason), design
-    second = next((p for p in family.parameters if p.name in ("power", "quadratic")), None)
-    if second and design.part(second.name).names and _one_mean(design):
-        found.add(
-            "unidentified",
-            f"Every row has the same mean, so the data cannot tell {second.symbol} from the "
-            "dispersion: any value fits equally well. It is held at "
-            f"{second.link.value(second.starts[0]):g}.",
-        )
-        design = design.with_part(second.name, Part.fixed(second.starts[0]))
+    same_size = np.ptp(design.size) == 0
+    one_mean = all(np.ptp(a, axis=0).max(initial=0) == 0 for a in (mean.X, mean.offset))
+    alike = {
+        "power": (one_mean and same_size, "mean"),
+        "quadratic": (one_mean and same_size, "mean"),
+        "size_power": (same_size, "number of trials"),
+        "mean_power": (one_mean, "probability"),
+    }
+    for second in family.parameters:
+        constant, what = alike.get(second.name, (False, ""))
+        if constant and design.part(second.name).names:
+            found.add(
+                "unidentified",
+                f"Every row has the same {what}, so the data cannot tell {second.symbol} from the "
+                "dispersion: any value fits equally well. It is held at "
+                f"{second.link.value(second.starts[0]):g}.",
+            )
+            design = design.with_part(second.name, Part.fixed(second.starts[0]))
     return model, design
-
-
-def _one_mean(design: Design) -> bool:
-    mean = design.parts["mean"]
-    return all(np.ptp(a, axis=0).max(initial=0) == 0 for a in (mean.X, mean.offset, design.size))
 
 
 def _why_not(model: Model) -> str:
@@ -225,7 +242,7 @@ def _check_mass_points(fit: Fitted, piece: Piece) -> None:
     if not (family and asked):
         return
     if family.points == 1:
-        note = f"One mass point is enough, so this is the {family.base.name} fit."
+        note = f"One mass point is enough, so this is the {family.conditional.name} fit."
         fit.findings.add("boundary", note)
     elif spread.table(fit).loc["σ", "estimate"] == np.inf:
         fit.findings.add(

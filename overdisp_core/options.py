@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .arrays import Array
 from .design import columns, formula
 from .design.build import Design, build_design
 from .design.coding import Part
 from .design.columns import check_choice
-from .design.response import success_word
+from .design.response import is_binary
 from .errors import InputError
 from .estimators.model import EMPIRICAL, EQL, MODEL_BASED, WORKING, Model
 from .models.family import QUASI_METHODS, Family
 from .models.links import LINKS
 from .models.registry import FAMILIES
-from .models.zeros import ExtraZeros
+from .models.zeros import ExtraZeros, Truncated
 
 ARRAYS = ("trials", "exposure", "offset", "weights", "cluster", "group")
 
@@ -40,6 +41,12 @@ def specify(
     family = _family(given, _trials(left, table, given["family"], arrays))
     model = _model(family, given, regression=sides.get("dispersion", "1") != "1")
     design = build_design(table, left, sides, arrays, model.has_likelihood, not_in_dot)
+    repeated_rows = design.cluster is None and design.weights.max() > 1
+    if model.small_sample and model.sandwich and repeated_rows:
+        raise InputError(
+            "With weights=, a small-sample sandwich needs cluster=, or each row repeated in place "
+            "of its weight."
+        )
     if fixed:
         design = _hold(model.family, design, float(given["dispersion"]))
     if design.group is not None and design.cluster is not None:
@@ -47,16 +54,18 @@ def specify(
     return model, design
 
 
+def check_observable(family: Family, y: Array, rows: pd.Index, name: str) -> None:
+    if family.zeros and family.zeros.truncates:
+        remedy = "With truncated=True a zero cannot occur: drop those rows, or use hurdle=."
+        columns.refuse(y == 0, y, rows, f"The response {name!r} is zero", remedy)
+
+
 def _trials(left: str, table: pd.DataFrame, family: object, arrays: dict[str, Any]) -> bool:
     """Whether the rows have trials. A binary response is given one trial each, as in R."""
     response, *failures = formula.responses(left)
     if failures or "trials" in arrays:
         return True
-    if family is None:
-        words = response.plain and success_word(columns.column(table, response.name))
-        binary = bool(words)
-    else:
-        binary = _named(family).proportions
+    binary = is_binary(response, table) if family is None else _named(family).proportions
     if binary:
         arrays["trials"] = 1
     return binary
@@ -118,16 +127,30 @@ def _family(given: dict[str, Any], proportions: bool) -> Family:
 
 
 def _with_zeros(family: Family, given: dict[str, Any]) -> Family:
-    if given["zero"] is None and given["hurdle"] is None:
+    asked = [name for name in ("zero", "hurdle") if given[name] is not None]
+    asked += ["truncated"] if _switch(given, "truncated") else []
+    if not asked:
         return family
-    if given["zero"] is not None and given["hurdle"] is not None:
-        raise InputError("Give zero= for zero inflation or hurdle= for a hurdle, not both.")
-    if not family.takes_zeros or given["group"] is not None:
+    if len(asked) > 1:
         raise InputError(
-            f"zero= and hurdle= do not go with this {family.name} model. They need a likelihood, "
-            "with no groups, mass points or negative ρ; and for counts, the log link."
+            "Give one of zero= for zero inflation, hurdle= for a hurdle and truncated=, not both "
+            f"{asked[0]}= and {asked[1]}=."
         )
-    return ExtraZeros(link=family.link, counts=family, hurdle=given["hurdle"] is not None)
+    if "ml" not in family.methods:
+        raise InputError(
+            f"{asked[0]}= needs a distribution, and the {family.name} family states only a mean "
+            "and a variance. Use a family with a likelihood, such as 'nb1' or 'betabinomial'."
+        )
+    if given["group"] is not None and not family.mass_points:
+        raise InputError(f"{asked[0]}= does not go with group= in a normal mixture.")
+    kind = Truncated if asked == ["truncated"] else ExtraZeros
+    return family.around_counts(lambda f: kind(link=f.link, counts=f, hurdle=asked != ["zero"]))
+
+
+def _switch(given: dict[str, Any], name: str) -> bool:
+    if not isinstance(given[name], bool | np.bool_):
+        raise InputError(f"{name}= must be True or False; got {given[name]!r:.60}.")
+    return bool(given[name])
 
 
 def _model(family: Family, given: dict[str, Any], regression: bool) -> Model:
@@ -147,7 +170,7 @@ def _model(family: Family, given: dict[str, Any], regression: bool) -> Model:
             f"The {family.name} family cannot be fitted by method={method!r}. Use "
             f"{' or '.join(map(repr, family.methods))}{f', or family={hint!r}' if hint else ''}."
         )
-    if method == "moments" and several:
+    if Model(family, method, eql=eql).by_moments and several:
         raise InputError(
             "The moment method has one equation, so it estimates one constant dispersion. For "
             "a dispersion formula or an estimated power use method='pl' or 'eql'."
@@ -169,7 +192,34 @@ def _model(family: Family, given: dict[str, Any], regression: bool) -> Model:
     choices = _dispersion_covs(family, method, eql, regression)
     chosen = given["dispersion_cov"] or choices[0]
     check_choice(f"dispersion_cov for {family.name} by {method!r}", chosen, choices)
-    return Model(family, method, correction, cov, chosen, eql)
+    model = Model(family, method, correction, cov, chosen, eql)
+    return _for_small_sample(model, given) if _switch(given, "small_sample") else model
+
+
+def _for_small_sample(model: Model, given: dict[str, Any]) -> Model:
+    """The model with the adjustment that suits it."""
+    family = model.family
+    reasons = {
+        "mass points": (family.mass_points, "Use a normal mixture, or od.bootstrap."),
+        "a negative ρ by maximum likelihood": (
+            model.has_likelihood and family != family.overdispersed_only,
+            "Use method='moments'.",
+        ),
+        f"cov={model.cov!r}": (
+            model.sandwich and (model.cov not in ("cluster", "HC0") or given["group"] is not None),
+            "It makes its own correction to the plain sandwich, 'HC0' or 'cluster', and with "
+            "group= it uses the model's covariance. Leave out cov=.",
+        ),
+    }
+    for what, (applies, remedy) in reasons.items():
+        if applies:
+            raise InputError(f"small_sample=True does not go with {what}. {remedy}")
+    correction = "df" if model.by_moments else "leverage"
+    if model.method == "ml":
+        correction = "cox-reid" if family.parameter("dispersion") and not model.sandwich else "none"
+    if given["correction"] not in (None, correction):
+        raise InputError("small_sample=True chooses the correction itself: leave out correction=.")
+    return replace(model, correction=correction, small_sample=True)
 
 
 def _with_dispersion_link(family: Family, link: str | None, method: str) -> Family:
@@ -207,6 +257,10 @@ def _dispersion_covs(family: Family, method: str, eql: EQL, regression: bool) ->
     """The formulas for the dispersion's standard error that suit the method, the default first."""
     if method in ("ml", "ql-ml"):
         return ["curvature"]
+    if method == "quadratic":
+        return ["cumulants"]
+    if method == "eql" and eql.equation == "moments":
+        return ["gamma"]
     if method == "eql" and eql.form != "iii":
         return ["curvature", "gamma"] if eql.form == "i" else ["gamma", "curvature"]
     both = (

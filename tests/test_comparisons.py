@@ -164,6 +164,25 @@ def test_fit_many_counts_only_the_clusters_that_have_data():
     assert_allclose(many.bse.loc["y2"], od.fit("y2 ~ x", d, cluster="id").bse)
 
 
+@pytest.mark.parametrize("options", [{"cluster": "id"}, {**LOGNORMAL, "group": "id"}])
+def test_one_empty_response_does_not_spoil_the_others(options):
+    d = mixed().assign(none=0, gaps=np.nan)
+    many = od.fit_many("~ x", d, ["y", "none", "gaps"], **options)
+    assert_allclose(many.bse.loc["y"], od.fit("y ~ x", d, **options).bse, rtol=1e-6)
+    assert many.params[1:].isna().all(axis=None)
+
+
+def test_fits_with_different_clusters_are_refused():
+    small, large = od.fit("y ~ 1", mixed(), cluster="id"), od.fit("y ~ x", mixed(), cluster="age")
+    with pytest.raises(od.InputError, match="different clusters"):
+        od.lr_test(small, large)
+
+
+def test_a_prediction_interval_cannot_use_a_sandwich():
+    with pytest.warns(od.OverdispWarning, match="poisson variance"):
+        od.fit("y ~ x", mixed(), cluster="id").predict(interval="prediction")
+
+
 # ---- Levels
 
 

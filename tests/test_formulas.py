@@ -141,3 +141,23 @@ def test_fitting_in_threads_leaves_the_warning_filters_alone():
     finally:
         sys.setswitchinterval(interval)
     assert warnings.filters == before
+
+
+def test_a_response_that_could_be_meant_two_ways_warns():
+    d = mixed()
+    with pytest.warns(od.OverdispWarning, match="family='binomial'"):
+        assert od.fit("b ~ x", d).family == "poisson"
+    d["r"] = pd.Categorical(np.where(d["b"], "yes", "no"), ["yes", "no"])
+    with pytest.warns(od.OverdispWarning, match="'yes' counts as the success"):
+        assert_allclose(od.fit("r ~ x", d).params, R["b ~ x"]["coef"], rtol=1e-6)
+    assert_allclose(-od.fit("factor(r) ~ x", d).params, R["b ~ x"]["coef"], rtol=1e-6)
+    with pytest.warns(od.OverdispWarning, match="fitted to itself"):
+        od.fit("y ~ y + x", d)
+
+
+def test_fit_many_reads_responses_as_fit_does():
+    d = mixed().assign(r=lambda d: np.where(d["b"], "yes", "no"))
+    many = od.fit_many("~ x", d, ["r"], "binomial")
+    assert_allclose(many.params.loc["r"], R["b ~ x"]["coef"], rtol=1e-6)
+    with pytest.warns(od.OverdispWarning, match="another order"):
+        od.fit_many("~ x", d.sort_values("x"), d[["y"]])

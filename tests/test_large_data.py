@@ -13,6 +13,7 @@ from scipy import optimize, special
 
 import overdisp_core as od
 from overdisp_core.design import separation
+from overdisp_core.design.columns import COPY_ON_WRITE
 from overdisp_core.estimators import matrices, search
 from overdisp_core.inference import chunks
 
@@ -149,7 +150,8 @@ def test_memory_stays_under_three_times_the_design(case):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 3 * 8 * 200_000 * 20
+    copies = 3 + (not COPY_ON_WRITE)  # before pandas 3, a fit must copy the columns that it keeps
+    assert peak < copies * 8 * 200_000 * 20
 
 
 @pytest.mark.parametrize(("count", "width"), [(1, 4), (300, 1), (300, 5), (300, 14)])

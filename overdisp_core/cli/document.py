@@ -23,7 +23,8 @@ _ATTRIBUTES = (
 
 def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
     """Strict JSON in ASCII. Every key is always there; a number that is not finite is null."""
-    model, design = record(fit).model, record(fit).design
+    fitted = record(fit)
+    model, design = fitted.model, fitted.design
     constant = not design.part("dispersion").varies
     table = fit.dispersion_table().rename(lambda symbol: spelt(symbol, "ascii").split()[0])
     document = {
@@ -35,6 +36,8 @@ def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
         "method": fit.method,
         "correction": model.correction,
         "cov": model.cov,
+        "small_sample": model.small_sample,
+        "df": dict(zip(fit.params.index, fitted.df_of(fitted.jacobian("mean")), strict=True)),
         **{name: getattr(fit, name) for name in _ATTRIBUTES},
         "conf_int": fit.conf_int(),
         "dispersion": fit.dispersion if constant else None,
@@ -43,7 +46,7 @@ def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
         "dispersion_model": None if constant else fit.tidy("dispersion"),
         "zero_model": fit.tidy("zero") if "zero" in design.parts else None,
         "dropped": design.left_out,
-        "notes": notes(record(fit)),
+        "notes": notes(fitted),
         "warnings": warnings,
     }
     return json.dumps(_plain(document), indent=2, allow_nan=False)

@@ -16,7 +16,7 @@ _FAMILIES = (
 )
 _AS_GIVEN = (
     *("correction", "cluster", "group", "dispersion", "dispersion_link"),
-    *("zero", "hurdle", "cov", "dispersion_cov"),
+    *("zero", "hurdle", "cov", "dispersion_cov", "truncated", "small_sample"),
 )
 _FAMILY_OPTIONS = {
     "power": ("nbp", "power"),
@@ -48,16 +48,19 @@ def add(commands: Any) -> ArgumentParser:
     option("--group", metavar="COLUMN", type=inputs.text, help="rows that share a random intercept")
     option("--zero", metavar="FORMULA", type=inputs.text, help="zero inflation, such as '~ 1'")
     option("--hurdle", metavar="FORMULA", type=inputs.text, help="a hurdle at zero")
+    option("--truncated", action="store_true", help="zeros cannot be observed")
     option("--power", metavar="P", type=_power, help="for nbp and power: a number, or estimate")
     option("--points", metavar="K", type=int, help="for the npml families: the most mass points")
     option("--nodes", metavar="K", type=int, help="for normal mixtures: fixed Gauss-Hermite nodes")
     option("--negative", action="store_const", const=True, help="for betabinomial: allow rho < 0")
 
     option = parser.add_argument_group("the method and the standard errors").add_argument
-    option("--method", metavar="NAME", help="ml, moments, pl, eql or ql-ml")
+    option("--method", metavar="NAME", help="ml, moments, pl, eql, quadratic or ql-ml")
     option("--correction", metavar="NAME", help="none, df or leverage")
     option("--eql-form", metavar="FORM", help="for eql: i, ii or iii")
     option("--eql-zeros", metavar="RULE", help="for form i: replace, shift or logs")
+    option("--eql-equation", metavar="NAME", help="for eql: score or moments")
+    option("--small-sample", action="store_true", help="adjust for few rows, clusters or groups")
     option("--cluster", metavar="COLUMN", type=inputs.text, help="labels for cluster-robust errors")
     option(
         "--cov",

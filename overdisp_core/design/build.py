@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import Array, Index
-from ..errors import InputError
+from ..errors import InputError, warn
 from . import columns, formula, response
 from .coding import Coding, Part
 from .rows import take
@@ -102,6 +102,8 @@ def build_design(
         name: formula.read_terms(formula.spelt_out(side, table.columns, taken))
         for name, side in sides.items()
     }
+    if outcomes[0].name in (e.name for e in terms["mean"].expressions.values()):
+        warn(f"The response {outcomes[0].name!r} is also a term, and is fitted to itself.")
     every = (e for side in terms.values() for e in (*side.expressions.values(), *side.offsets))
     uses = formula.columns_used(every, table.columns)
     used = {name: columns.column(table, name) for name in (*read_by_response, *uses)}

@@ -39,6 +39,8 @@ class Part:
     formula: str = "1"
     terms: dict[str, tuple[frozenset[str], tuple[str, ...]]] = field(default_factory=dict)
     """Each term's factors and columns."""
+    whole: bool = True
+    """False if some of the formula's columns have been taken out, to test or profile them."""
 
     @classmethod
     def fixed(cls, value: Values) -> Part:
@@ -54,7 +56,8 @@ class Part:
 
     def without(self, names: tuple[str, ...]) -> Part:
         keep = [j for j, name in enumerate(self.names) if name not in names]
-        return replace(self, X=self.X[:, keep], names=tuple(self.names[j] for j in keep))
+        kept = tuple(self.names[j] for j in keep)
+        return replace(self, X=self.X[:, keep], names=kept, whole=False)
 
 
 @dataclass(frozen=True)

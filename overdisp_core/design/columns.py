@@ -194,7 +194,7 @@ def _check_not_numbers(values: pd.Series, levels: pd.Series, codes: Array) -> No
     """A column of numbers with a stray word must not pass for a factor."""
     name = values.name
     numeric = pd.to_numeric(levels.str.replace(",", "."), errors="coerce").notna().to_numpy()
-    advice = f"write C({name}) if it is a factor"
+    advice = f"write C({name if str(name).isidentifier() else f'`{name}`'}) if it is a factor"
     if numeric.all():
         message = f"Column {name!r} holds numbers as text, and is fitted as a factor."
         warn(f"{message} Convert it, or {advice}.")

@@ -165,7 +165,17 @@ def _number(x: Any) -> Any:
     return x.astype(np.int64) if getattr(x, "dtype", None) == np.dtype(bool) else x
 
 
-_HELPERS = {"_number": _number, "_truth": lambda x: np.not_equal(x, 0), "_isin": np.isin}
+def _like(x: Any, constants: Any) -> Any:
+    """Constants as text or as numbers, whichever x holds. In R, 2 == "2"."""
+    if isinstance(constants, list | tuple):
+        return [_like(x, constant) for constant in constants]
+    if pd.api.types.infer_dtype(np.asarray(x).ravel()[:1].tolist()) == "string":
+        return f"{constants:g}" if isinstance(constants, int | float) else constants
+    return float(constants) if isinstance(constants, str) else constants
+
+
+_HELPERS = {"_number": _number, "_truth": lambda x: np.not_equal(x, 0), "_like": _like}
+_HELPERS |= {"_isin": lambda x, constants: np.isin(x, _like(x, constants))}
 
 
 @lru_cache(4096)
@@ -199,6 +209,8 @@ def _compile(tree: ast.expr, columns: frozenset[str]) -> CodeType:
                 new.operand = call(cast, new.operand)
             case ast.Compare(ops=[ast.In()]):
                 new = call("_isin", new.left, *new.comparators)
+            case ast.Compare(ops=[ast.Eq() | ast.NotEq()], comparators=[ast.Constant()]):
+                new.comparators = [call("_like", new.left, *new.comparators)]
         if isinstance(node, ast.Call | ast.Subscript | ast.Attribute) and not _bound(tree) & {
             name for name, _ in _uses(node, "number", ())
         }:

@@ -137,10 +137,13 @@ def explained(text: str) -> Iterator[None]:
     except (InputError, MemoryError, OverdispWarning):
         raise
     except NameError as error:
-        raise InputError(f"Unknown function {error.name!r} in {text!r}.") from None
+        raise InputError(
+            f"Unknown function {error.name!r} in {text!r}. Make that column first."
+        ) from None
     except Exception as error:
         cause = error.msg if isinstance(error, SyntaxError) else str(error).strip().split("\n")[0]
         raise InputError(
             f"Cannot evaluate the formula {text!r}: {cause} (A name with spaces goes in "
-            "backticks, and arithmetic inside I().)"
+            "backticks, and arithmetic inside I(). For an R function or shorthand that formulas "
+            "lack, such as is.na, 2L or 1:3, write it out or make the column first.)"
         ) from error

@@ -33,9 +33,24 @@ class Factor:
         return pd.Categorical(self.values).remove_unused_categories().categories.tolist()
 
 
+def coded(x: Any, *args: Any, **options: Any) -> Factor:
+    inner = x if isinstance(x, Factor) else Factor(x)
+    outer = Factor(inner.values, *args, **options)
+    return outer if outer.levels is not None else replace(outer, levels=inner.levels)
+
+
 def factor(x: Any, levels: Sequence[Any] | None = None) -> Factor:
     x = x if isinstance(x, Factor) else Factor(x)
     return x if levels is None else replace(x, levels=levels)
+
+
+def as_numeric(x: Any, _state: dict[str, Any]) -> Any:
+    """A condition as 0 or 1, and a factor as the position of its level, counting from 1."""
+    if not isinstance(x, Factor) and x.dtype.kind in "biuf":
+        return x * 1.0
+    levels = pd.Index(_state.setdefault("levels", factor(x).seen()))
+    position = levels.get_indexer(pd.Series(factor(x).values).array)
+    return np.where(position < 0, np.nan, position + 1.0)
 
 
 def relevel(x: Any, ref: Any, _state: dict[str, Any]) -> Factor:
@@ -57,6 +72,8 @@ def _check_range(x: Any, low: float, high: float) -> None:
 
 def _spline(name: str, x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
     """One of formulaic's splines, with its end pieces continued for new rows."""
+    if np.isscalar(options.get("knots")):
+        options["knots"] = [options["knots"]]
     if "Boundary_knots" in options:
         options["lower_bound"], options["upper_bound"] = options.pop("Boundary_knots")
     if _state and "extrapolation" not in options:
@@ -107,10 +124,10 @@ FUNCTIONS: dict[str, Any] = {
     **{name: partial(_spline, name) for name in ("bs", "cr", "cs")},
     "ns": ns,
     "relevel": relevel,
-    "C": Factor,
+    "C": coded,
     "factor": factor,
     "as_factor": factor,
-    "as_numeric": lambda x: x * 1.0,
+    "as_numeric": as_numeric,
     "log": log,
     "exp10": partial(np.power, 10.0),
     "ceiling": np.ceil,
@@ -124,5 +141,6 @@ FUNCTIONS: dict[str, Any] = {
     "FALSE": False,
 }
 MAKES_FACTOR = ("C", "factor", "as_factor", "relevel")
-STATEFUL = ("bs", "cc", "cr", "cs", "ns", "poly", "center", "scale", "standardize", "relevel")
+STATEFUL: tuple[str, ...] = ("bs", "cc", "cr", "cs", "ns", "poly", "center", "scale", "standardize")
+STATEFUL += ("relevel", "as_numeric")
 """These take ``_state``, in which they keep what they learn from the fitted rows."""

@@ -11,7 +11,7 @@ from ..errors import InputError, warn
 from . import columns, formula
 from .columns import refuse
 from .expression import Expression
-from .functions import Factor
+from .functions import MAKES_FACTOR, Factor
 
 _YES_NO = (("no", "yes"), ("n", "y"), ("false", "true"))
 _WEIGHTS = (
@@ -22,10 +22,10 @@ _WEIGHTS = (
 
 
 def frequencies(values: pd.Series) -> Array:
-    return _counts(values, f"The weight {values.name!r}", _WEIGHTS)
+    return counts(values, f"The weight {values.name!r}", _WEIGHTS)
 
 
-def _counts(values: pd.Series, label: str, if_fraction: str | None) -> Array:
+def counts(values: pd.Series, label: str, if_fraction: str | None) -> Array:
     """Numbers that are not negative, and are whole unless ``if_fraction`` is None."""
     x = columns.numbers(values, label)
     refuse(x < 0, x, values.index, f"{label} is negative")
@@ -46,7 +46,7 @@ def check_counts(
         "A likelihood needs counts, not rates or proportions: give exposure= or trials= with "
         "them, or use a quasi-likelihood method."
     )
-    y = _counts(
+    y = counts(
         values, f"The response {name!r}", (_WEIGHTS if weighted else remedy) if whole else None
     )
     if trials is not None:
@@ -69,13 +69,32 @@ def success_word(values: pd.Series) -> str | None:
         return None
     if not all(isinstance(word, str) for word in words):
         return None
+    levels = list(values.cat.categories) if isinstance(values.dtype, pd.CategoricalDtype) else []
     for no, yes in _YES_NO:
         spelling = {word.casefold(): word for word in words}
         if spelling.keys() <= {no, yes} and len(spelling) == len(words):
-            return spelling.get(yes, yes)
-    levels = list(values.cat.categories) if isinstance(values.dtype, pd.CategoricalDtype) else []
+            success = spelling.get(yes, yes)
+            if len(levels) == 2 and levels[0] == success:
+                warn(
+                    f"{success!r} counts as the success, although it is the first level of "
+                    f"{values.name!r}. To follow the order of the levels, write factor() around it."
+                )
+            return success
     numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().any()
     return str(levels[1]) if len(levels) == 2 and not numeric else None  # the second, as in R
+
+
+def is_binary(outcome: Expression, table: pd.DataFrame) -> bool:
+    """Whether the response can only be read as success and failure."""
+    if not outcome.plain:
+        return any(outcome.arguments(function) for function in MAKES_FACTOR)
+    values = columns.column(table, outcome.name)
+    if values.dtype.kind == "b":
+        warn(
+            f"The response {outcome.name!r} is true or false, and is fitted as a Poisson count. "
+            "Give family='binomial' for a logistic regression, or 'poisson' to keep this."
+        )
+    return success_word(values) is not None
 
 
 def read(
@@ -89,11 +108,12 @@ def read(
             raise InputError("Write cbind(successes, failures) without trials=.")
         y, failures = (check_counts(*pair, whole) for pair in zip(values, names, strict=True))
         total = pd.Series(y + failures, frame.index)
-        return y, _counts(total, f"cbind({', '.join(names)})", ""), None
+        return y, counts(total, f"cbind({', '.join(names)})", ""), None
     trials = None
     if "trials" in given:
-        trials = _counts(given["trials"], f"The number of trials, {given['trials'].name!r},", "")
-    if success := success_word(values[0]):
+        trials = counts(given["trials"], f"The number of trials, {given['trials'].name!r},", "")
+    declared = any(outcomes[0].arguments(function) for function in MAKES_FACTOR)
+    if success := values[0].cat.categories[1] if declared else success_word(values[0]):
         if trials is not None and trials.max() > 1:
             raise InputError(f"The response {names[0]!r} has two words, so each row is one trial.")
         values = [values[0] == success]
@@ -108,7 +128,9 @@ def _evaluate(outcome: Expression, frame: pd.DataFrame) -> pd.Series:
     with formula.explained(outcome.name):
         value = outcome.evaluate(pd.DataFrame(typed, frame.index), {})
     if isinstance(value, Factor):
-        value = pd.Categorical(value.values, value.seen())
+        value = pd.Categorical(value.values, value.seen()).rename_categories(str)
+        if len(value.categories) != 2:
+            raise InputError(f"The response {outcome.name!r} is a factor without just two levels.")
     if isinstance(value, dict) or np.ndim(value) > 1:
         raise InputError(f"The response {outcome.name!r} must be one numeric column.")
     return pd.Series(getattr(value, "array", value), frame.index)

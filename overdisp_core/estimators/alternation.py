@@ -50,12 +50,12 @@ def corrected(model: Model, problem: Problem, coef: Array, kind: str | None = No
     return replace(problem, data=replace(data, c=c))
 
 
-def by_moments(family: Family, problem: Problem, coef: Array) -> Solution:
+def by_moments(model: Model, problem: Problem, coef: Array) -> Solution:
     """Set Pearson's X² to its expectation. It falls as the dispersion rises: there is one root."""
     (parameter,), which = problem.parameters, np.arange(len(coef))
     at, data = problem.blocks["dispersion"].start, problem.data
     target = np.broadcast_to(data.weights * data.c, (len(coef), problem.n)).sum(axis=1)
-    X2 = Objective(problem, partial(equations.pearson, family), ["dispersion"])
+    X2 = Objective(problem, equations.squares(model), ["dispersion"])
 
     def excess(level: Array, some: Array = which) -> tuple[Array, Array]:
         value, grad, _ = X2(problem.at_level(coef[some], "dispersion", level), some)
@@ -80,9 +80,34 @@ def by_moments(family: Family, problem: Problem, coef: Array) -> Solution:
 
 def update_dispersion(model: Model, problem: Problem, coef: Array, search: bool = True) -> Solution:
     """The dispersion for the current mean."""
-    if model.method == "moments" and problem.parameters:
-        return by_moments(model.family, problem, coef)
+    if model.by_moments and problem.parameters:
+        return by_moments(model, problem, coef)
+    if model.method == "quadratic":
+        return _by_quadratic(model, problem, coef, search)
+    return _by_criterion(model, problem, coef, search)
 
+
+def _by_quadratic(model: Model, problem: Problem, coef: Array, search: bool) -> Solution:
+    """Repeat the least squares, with a copy of the last coefficients for its weights."""
+    names = [p.name for p in problem.parameters]
+    copies = {f"last {name}": replace(problem.predictors[name], parameter=None) for name in names}
+    wide = replace(problem, predictors=problem.predictors | copies)
+
+    def log_variance(coef: Array) -> Array:
+        return np.log(model.family.variance(problem.data.size, constants(problem.eta(coef))).value)
+
+    for done in range(_ROUNDS):
+        last = np.hstack([coef, *(coef[:, problem.blocks[name]] for name in names)])
+        found = _by_criterion(model, wide, last, search and done == 0)
+        new = found.coef[:, : problem.width]
+        moving = np.abs(log_variance(new) - log_variance(coef)).max(axis=1) > 10 * _SETTLED
+        coef = new
+        if not moving.any():
+            break
+    return Solution.at(coef, np.zeros(len(coef)), found.converged & ~moving)
+
+
+def _by_criterion(model: Model, problem: Problem, coef: Array, search: bool) -> Solution:
     def criterion(problem: Problem, active: list[str]) -> Objective:
         return Objective(problem, equations.criterion(model), active, model.family.cost)
 
@@ -92,7 +117,7 @@ def update_dispersion(model: Model, problem: Problem, coef: Array, search: bool 
     found = climb_to_edges(criterion(problem, names), coef)
     again = np.flatnonzero(~found.converged | (problem.edges(coef) > 0))
     if len(again):
-        found.put(again, update_dispersion(model, problem.take(again), coef[again]))
+        found.put(again, _by_criterion(model, problem.take(again), coef[again], True))
     return found
 
 

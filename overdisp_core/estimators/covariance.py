@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..design.rows import BLOCK
 from ..errors import InputError
 from ..models import jets
@@ -17,12 +17,14 @@ from ..models.jets import Eta, Jet
 from ..models.summation import over_counts
 from . import equations, sandwich
 from .alternation import corrected
+from .freedom import Freedom, OfModel
 from .likelihood import BARRIERS, log_likelihood
 from .matrices import invert, variances
 from .model import WORKING, Model
 from .npml import centring_jacobian
 from .objective import Objective, summed
 from .problem import Problem, Rows
+from .restricted import Restricted, located
 
 _MOST_UNSEEN = 0.1  # of a variance: beyond this share, a sandwich that misses it is no guide
 _NO_VARIANCE = 1e-12  # of the model's: a sandwich this small is made of rounding error
@@ -36,6 +38,15 @@ class Covariance:
     unseen: Array | None = None
     """With a sandwich: the part of ``model_based`` of which the residuals say nothing."""
     working_dispersion: Array | None = None
+    freedom: list[list[Freedom]] | None = None
+    """In a small sample: for each replicate, what limits the degrees of freedom."""
+
+    def df(self, rows: Array) -> Array:
+        """Those of each row's combination of the coefficients, in each replicate."""
+        found = np.full((len(self.chosen), len(rows)), np.inf)
+        for replicate, limits in zip(found, self.freedom or (), strict=False):
+            replicate[:] = np.min([limit.each(rows) for limit in limits], axis=0)
+        return found
 
     def variances(self, rows: Array) -> Array:
         """That of each row's combination of the coefficients; NaN if the sandwich cannot say."""
@@ -66,12 +77,19 @@ def covariance(
         information = -hess
     else:
         information = _information(model, score, coef)
+    if model.correction == "cox-reid":
+        information = _with_adjustment(family, problem, coef, information)
     chosen = own = bread = invert(information, problem.free(coef, score.active))
     if names and model.method != "ml":
         chosen = own = bread + _of_dispersion(model, problem, coef, bread)
 
-    unseen = working = None
-    if model.cov in WORKING:
+    unseen = working = freedom = None
+    if model.small_sample and model.sandwich:
+        meat, unseen, freedom = sandwich.reduced_meat(model, score, coef, cluster, information)
+    elif model.small_sample and set(names) - {"zero"}:
+        each = range(len(coef))
+        freedom = [[OfModel.of(family, problem.take(np.array([r])), coef[[r]])] for r in each]
+    elif model.cov in WORKING:
         meat, working = sandwich.working_meat(family, problem, coef)
     elif model.sandwich:
         meat, unseen = sandwich.empirical_meat(model, score, coef, cluster, information)
@@ -80,7 +98,16 @@ def covariance(
     if family.mass_points:
         J = centring_jacobian(problem, coef)
         chosen, own = (J @ C @ J.transpose(0, 2, 1) for C in (chosen, own))
-    return Covariance(chosen, own, unseen, working)
+    return Covariance(chosen, own, unseen, working, freedom)
+
+
+def _with_adjustment(family: Family, problem: Problem, coef: Array, information: Array) -> Array:
+    """The information, with the curvature of the adjusted profile in place of the plain one's."""
+    objective = Restricted.of(family, problem)
+    own = problem.free(coef, objective.active)
+    through_mean = information @ invert(information, problem.free(coef, located(problem)))
+    adjusted = through_mean @ information - objective(coef, np.arange(len(coef)))[2]
+    return np.where(own[:, :, None] & own[:, None, :], adjusted, information)
 
 
 def _will_serve(hess: Array, model: Model, problem: Problem) -> bool:
@@ -129,7 +156,8 @@ def _of_dispersion(model: Model, problem: Problem, coef: Array, of_mean: Array) 
 
     Here a is 1 for moments and ∂ log V otherwise. The gamma model treats the squared residuals
     as scaled χ²₁. Nakashima's appendix gives them the family's kurtosis instead, and allows
-    for their dependence on the estimated mean.
+    for their dependence on the estimated mean. The quadratic equation also takes b(y - μ)/V
+    from each term, and multiplies a by V²/τ.
     """
     family, names = model.family.for_quasi_likelihood(), [p.name for p in problem.parameters]
     free, problem = problem.free(coef, names), corrected(model, problem, coef)
@@ -141,21 +169,23 @@ def _of_dispersion(model: Model, problem: Problem, coef: Array, of_mean: Array) 
         """A, the expected derivative of the equations, or B, their variance."""
         V = family.variance(data.size, eta)
         J = jets.log(V).grad
-        a = {k: 1.0 if model.method == "moments" else J[k] for k in names}
+        a = {k: 1.0 if model.by_moments else J[k] for k in names}
+        b: Values = 0.0
+        if model.method == "quadratic":
+            b, tau = equations.quadratic_weights(family, data.size, eta)
+            a = {k: J[k] * V.value**2 / tau for k in names}
         pairs = list(combinations_with_replacement(sorted(names), 2))
         if "mean" not in active:
-            return Jet(
-                0.0,
-                {},
-                {(k, j): data.c * a[k] * (2 * a[j] if variance else J[j]) for k, j in pairs},
-            )
+            gamma = {(k, j): data.c * a[k] * (2 * a[j] if variance else J[j]) for k, j in pairs}
+            return Jet(0.0, {}, gamma)
+        slope = family.mean(data.size, eta).grad["mean"] / V.value
         if not variance:
-            cross = {(k, "mean"): a[k] * J["mean"] for k in names}
+            cross = {(k, "mean"): a[k] * (J["mean"] - b * slope) for k in names}
             return Jet(0.0, {}, cross | {(k, j): a[k] * J[j] for k, j in pairs})
-        third, fourth = (k / V.value**2 for k in family.cumulants(data.size, eta))
-        slope = family.mean(data.size, eta).grad["mean"]
-        cross = {(k, "mean"): a[k] * third * slope for k in names}
-        return Jet(0.0, {}, cross | {(k, j): a[k] * a[j] * (2 + fourth) for k, j in pairs})
+        third, fourth = (k / V.value for k in family.cumulants(data.size, eta))
+        spread = 2 + (fourth - 2 * b * third + b * b) / V.value
+        cross = {(k, "mean"): a[k] * (third - b) * slope for k in names}
+        return Jet(0.0, {}, cross | {(k, j): a[k] * a[j] * spread for k, j in pairs})
 
     A, B = (summed(problem, partial(terms, variance), active, coef) for variance in (False, True))
     for name in names:  # a trace of information keeps a dispersion that drifts to zero computable

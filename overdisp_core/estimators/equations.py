@@ -9,15 +9,17 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
 from ..models import jets
 from ..models.family import Family
 from ..models.jets import Eta, Jet
 from ..models.quasi import VarianceFamily
-from .model import Model
+from .model import EQL, Model
 from .objective import RowFunction
 from .problem import Rows
 
 LOG_2PI = np.log(2 * np.pi)
+_LEAST_SPREAD = 1e-3  # of V²: a binary row's square is fixed by its value, and leaves none
 
 
 def quasi_score(family: Family, data: Rows, eta: Eta) -> Jet:
@@ -58,6 +60,41 @@ def eql_in_scale(family: VarianceFamily, data: Rows, eta: Eta) -> Jet:
     return -0.5 * (scaled + (log_phi + constant) * data.c)
 
 
+def scaled_deviance(family: VarianceFamily, method: EQL, data: Rows, eta: Eta) -> Jet:
+    """What the moment form of EQL puts in place of the squared Pearson residual."""
+    base, y, size = family.base, data.y, data.size
+    if method.form == "i":
+        return family.extended_terms(y, size, eta, method.zeros)[0]
+    inflation = family.variance(size, eta) / base.variance(size, eta)
+    return -2 * base.kernel(y, size, eta) / inflation + np.where(inflation.value > 0, 0.0, np.nan)
+
+
+def quadratic_weights(family: Family, size: Array, eta: Eta) -> tuple[Array, Array]:
+    """The regression b of (y - μ)² on y - μ, and the variance τ that it leaves."""
+    V, (third, fourth) = family.variance(size, eta).value, family.cumulants(size, eta)
+    return third / V, np.maximum(fourth + 2 * V * V - third * third / V, _LEAST_SPREAD * V * V)
+
+
+def quadratic(family: Family, data: Rows, eta: Eta) -> Jet:
+    """Least squares for (y - μ)² - b(y - μ), with b and τ from the last round's dispersion.
+
+    Once the rounds settle, its score is Godambe and Thompson's optimal quadratic equation,
+    Σ V'{(y - μ)² - V - b(y - μ)}/τ = 0.
+    """
+    before = {name: Jet(eta.get(f"last {name}", e).value) for name, e in eta.items()}
+    b, tau = quadratic_weights(family, data.size, before)
+    e, V = data.y - family.mean(data.size, eta).value, family.variance(data.size, eta)
+    gap = (e * e - b * e) / data.c - V
+    return gap * gap * (-0.5 * data.c / tau) + np.where(V.value > 0, 0.0, np.nan)
+
+
+def squares(model: Model) -> RowFunction:
+    """What a moment equation adds up."""
+    if model.method == "moments" or model.eql.form == "iii":
+        return partial(pearson, model.family)
+    return partial(scaled_deviance, model.family.for_quasi_likelihood(), model.eql)
+
+
 def likelihood(family: Family, adjusted: bool, data: Rows, eta: Eta) -> Jet:
     """The log-density. Adjusted, its score gains Cox and Reid's term -½ ∂ log det X'WX."""
     f = family.log_density(data.y, data.size, eta)
@@ -72,6 +109,8 @@ def criterion(model: Model) -> RowFunction:
     if model.has_likelihood:
         return partial(likelihood, family, model.correction != "none")
     family = family.for_quasi_likelihood()
+    if model.method == "quadratic":
+        return partial(quadratic, family)
     if model.method != "eql" or model.eql.form == "iii":
         return partial(pseudo_likelihood, family)
     if model.eql.form == "i":

@@ -27,7 +27,7 @@ class Posterior:
     effect: Jet
     log_prior: Jet
     rows: Jet
-    """Each row's log-density given the effect, with derivatives in its predictor."""
+    """Each row's log-density given the effect, with derivatives in its predictors."""
     frequency: Array
     groups: Array
     members: Array
@@ -52,7 +52,7 @@ class LatentObjective(Objective):
     @classmethod
     def of(cls, problem: Problem, family: Mixture, active: list[str]) -> LatentObjective:
         def given(data: Rows, eta: Eta) -> Jet:
-            return family.base.kernel(data.y, data.size, eta)
+            return family.conditional.kernel(data.y, data.size, eta)
 
         return cls(problem, given, active, family.cost, family=family)
 
@@ -83,28 +83,40 @@ class LatentObjective(Objective):
         eta = self.predictors(coef, rows)
         centre = np.broadcast_to(eta["mean"].value, (len(coef), len(members)))
 
-        def each_row(t: Array) -> Jet:
+        def each_row(t: Array, others: Eta) -> Jet:
             shift = t if t.shape[-1] == 1 else t[..., members]
-            return self.function(data, {"mean": Jet.variable("t", centre + shift)}) * repeats
+            given = {**others, "mean": Jet.variable("t", centre + shift)}
+            return self.function(data, given) * repeats
 
         def each_group(t: Jet) -> Jet:
-            return each_row(t.value).linear(lambda a: _by_group(a, members, -1))
+            held = {name: Jet(e.value) for name, e in eta.items()}
+            return each_row(t.value, held).linear(lambda a: _by_group(a, members, -1))
 
         shared = {**eta, "mean": Jet(np.zeros((len(coef), len(groups))))}
         effect, log_prior = self.family.support(each_group, shared)
-        f = each_row(effect.value)
+        f = each_row(effect.value, eta)
         value, probability = jets.normalise(_by_group(f.value, members) + log_prior.value)
-        constant = self.family.base.saturated(data.y, data.size) * repeats
+        constant = self.family.conditional.saturated(data.y, data.size) * repeats
         value = value + _by_group(constant, members, -1)
         return Posterior(value, probability, effect, log_prior, f, frequency, groups, members)
+
+    def _designs(self, post: Posterior, rows: Index) -> dict[str, tuple[Array, slice]]:
+        """For each derivative of the rows' density, its predictor's columns and coefficients."""
+        problem, names = self.problem, {k: "mean" if k == "t" else k for k in post.rows.grad}
+        return {
+            k: (take(problem.predictors[name].X, rows), problem.blocks[name])
+            for k, name in names.items()
+            if name in self.active
+        }
 
     def _gradients(self, post: Posterior, rows: Index) -> Array:
         """The gradient of each group's log-likelihood given each value of the effect."""
         problem, slope = self.problem, post.rows.grad["t"]
         G = np.zeros((*post.probability.shape, problem.width))
-        if "mean" in self.active:
-            X = take(problem.predictors["mean"].X, rows)
-            G[..., problem.blocks["mean"]] = post.total(slope[..., None] * X)
+        for k, (X, block) in self._designs(post, rows).items():
+            G[..., block] = post.total(
+                np.broadcast_to(post.rows.grad[k], slope.shape)[..., None] * X
+            )
         total = post.total(slope)
         for name, g in post.effect.grad.items():
             G[..., problem.blocks[name].start] += total * g
@@ -127,17 +139,26 @@ class LatentObjective(Objective):
         hess += G.transpose(0, 2, 1) @ G
 
         at = {name: block.start for name, block in self.problem.blocks.items()}
-        bend = weight[..., post.members] * post.rows.hess["t", "t"]
-        if "mean" in self.active:
-            X, mean = take(self.problem.predictors["mean"].X, rows), self.problem.blocks["mean"]
-            hess[:, mean, mean] += weighted_gram(bend.sum(axis=0), X, X)
-            for name, g in post.effect.grad.items():
-                g = g if g.shape[-1] == 1 else g[..., post.members]
-                cross = weighted_gram((bend * g).sum(axis=0), X, np.ones((1, 1)))[..., 0]
-                hess[:, mean, at[name]] += cross
-                hess[:, at[name], mean] += cross
+        designs, each = self._designs(post, rows), weight[..., post.members]
+
+        def add_pair(a: slice, b: slice, block: Array) -> None:
+            hess[:, a, b] += block
+            if a != b:
+                hess[:, b, a] += block.transpose(0, 2, 1)
+
+        for (a, b), h in post.rows.hess.items():
+            h = np.where(each > 0, each * h, 0.0)
+            if a in designs and b in designs:
+                (A, first), (B, second) = designs[a], designs[b]
+                add_pair(first, second, weighted_gram(h.sum(axis=0), A, B))
+            other = b if a == "t" else a if b == "t" else None
+            for name, g in post.effect.grad.items() if other in designs else ():
+                (X, block), g = designs[str(other)], g if g.shape[-1] == 1 else g[..., post.members]
+                cross = weighted_gram((h * g).sum(axis=0), X, np.ones((1, 1)))
+                add_pair(block, self.problem.blocks[name], cross)
         # Each parameter of the effect moves its own values only, so this part is diagonal.
-        bend, slope = post.total(bend), weight * post.total(post.rows.grad["t"])
+        bend = weight * post.total(post.rows.hess["t", "t"])
+        slope = weight * post.total(post.rows.grad["t"])
         for name, g in post.effect.grad.items():
             curve = bend * g * g + slope * post.effect.hess.get((name, name), 0.0)
             hess[:, at[name], at[name]] += curve.sum(axis=(0, 2))

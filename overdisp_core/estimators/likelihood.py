@@ -17,7 +17,7 @@ from .latent import LatentObjective
 from .matrices import weighted_gram, weighted_sum
 from .newton import Solution, maximise, newton_step
 from .objective import Objective
-from .problem import Problem, Rows
+from .problem import Predictor, Problem, Rows
 from .search import Search
 
 BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)
@@ -92,7 +92,7 @@ def maximum_likelihood(family: Family, problem: Problem) -> Solution:
 
 
 def _unconstrained(family: Family, problem: Problem, barrier: float = 0.0) -> Solution:
-    if not family.parameters:
+    if family == family.base:
         return base_fit(family, problem, barrier)
 
     def starts(problem: Problem) -> list[Array]:
@@ -107,14 +107,9 @@ def _unconstrained(family: Family, problem: Problem, barrier: float = 0.0) -> So
 
 def _positive_rho(family: Family, problem: Problem) -> Array:
     """A start for a correlation of either sign: the fit that keeps it positive."""
-    ordinary = replace(family, negative=False, dispersion_link=LOGIT)  # type: ignore[call-arg]
-    constant = replace(
-        problem.predictors["dispersion"],
-        X=np.ones((1, 1)),
-        unit=np.ones(1),
-        parameter=ordinary.parameter("dispersion"),
-    )
-    simpler = Problem(problem.data, {"mean": problem.predictors["mean"], "dispersion": constant})
+    ordinary = family.overdispersed_only
+    constant = Predictor(parameter=ordinary.parameter("dispersion"))
+    simpler = replace(problem, predictors={**problem.predictors, "dispersion": constant})
     found = _unconstrained(ordinary, simpler).coef
     coef = np.pad(found[:, :-1], ((0, 0), (0, problem.width - simpler.width + 1)))
     return problem.at_level(coef, "dispersion", np.minimum(LOGIT.value(found[:, -1]), 0.99))

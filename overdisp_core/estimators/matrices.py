@@ -108,3 +108,9 @@ def variances(rows: Array, cov: Array) -> Array:
     """The variance of each row's linear combination of the coefficients."""
     each = [((rows[some] @ cov) * rows[some]).sum(axis=-1) for some in blocks(len(rows))]
     return np.concatenate(each, axis=-1)
+
+
+def inverse_root(information: Array) -> Array:
+    """An R such that RR' is the inverse, in the directions that have any information."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(information))
+    return vectors / np.sqrt(np.where(values > 0, values, np.inf))

@@ -28,6 +28,10 @@ class EQL:
         (the default); by putting 1/6 for a zero count, which biases α badly when means are
         small; or, for μ + αμ² and cμ² only, by putting 1/6 for a zero in the logarithms of Paul
         and Zaihra's Table 5 and nowhere else.
+    equation : {"score", "moments"}
+        "score" maximises the extended quasi-likelihood. "moments" sets the scaled deviance to
+        the number of observations, or with ``correction="df"`` to its degrees of freedom (Hinde
+        and Demétrio, section 2.1.2). Neither is unbiased when counts are small.
 
     Examples
     --------
@@ -40,10 +44,12 @@ class EQL:
 
     form: str = "ii"
     zeros: str = "shift"
+    equation: str = "score"
 
     def __post_init__(self) -> None:
         check_choice("form", self.form, ("i", "ii", "iii"))
         check_choice("treatment of zeros", self.zeros, ("replace", "shift", "logs"))
+        check_choice("equation", self.equation, ("score", "moments"))
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,17 @@ class Model:
     cov: str = "observed"
     dispersion_cov: str = "curvature"
     eql: EQL = EQL()
+    small_sample: bool = False
+
+    @property
+    def by_moments(self) -> bool:
+        """Whether the dispersion sets one sum of squares to its expectation."""
+        return self.method == "moments" or (self.method == "eql" and self.eql.equation == "moments")
+
+    @property
+    def has_criterion(self) -> bool:
+        """Whether the dispersion maximises something."""
+        return not self.by_moments and self.method != "quadratic"
 
     @property
     def has_likelihood(self) -> bool:

@@ -14,7 +14,7 @@ from ..models.links import EDGE
 from ..models.mass_points import MOST_POINTS, MassPoints
 from ..models.quadrature import gauss_hermite
 from .latent import LatentObjective
-from .likelihood import base_fit, least_squares
+from .likelihood import base_fit, least_squares, maximum_likelihood
 from .newton import Solution
 from .problem import Predictor, Problem
 from .search import climb_to_edges, highest
@@ -24,8 +24,14 @@ _WORTH_A_POINT = 1e-6
 
 def with_points(family: MassPoints, problem: Problem, count: int) -> tuple[MassPoints, Problem]:
     family = replace(family, points=count)
-    atoms = {p.name: Predictor(parameter=p) for p in family.parameters}
-    return family, replace(problem, predictors={"mean": problem.predictors["mean"], **atoms})
+    atoms = {p.name: Predictor(parameter=p) for p in family.parameters if p.atom}
+    return family, replace(problem, predictors=_without_points(problem).predictors | atoms)
+
+
+def _without_points(problem: Problem) -> Problem:
+    each = problem.predictors.items()
+    others = {name: p for name, p in each if not (p.parameter and p.parameter.atom)}
+    return replace(problem, predictors=others)
 
 
 def gradient_function(family: MassPoints, problem: Problem, coef: Array, z: Array) -> Array:
@@ -36,7 +42,7 @@ def gradient_function(family: MassPoints, problem: Problem, coef: Array, z: Arra
     """
     now = LatentObjective.of(problem, family, [])
     single, alone = with_points(family, problem, 1)
-    moved, beta = LatentObjective.of(alone, single, []), coef[:, problem.blocks["mean"]]
+    moved, beta = LatentObjective.of(alone, single, []), _unpack(problem, coef)[0]
     which, D = np.arange(len(coef)), np.zeros(z.shape)
     for some, rows in now.tiles(len(coef)):
         post = now.posterior(coef[some], which[some], rows)
@@ -56,7 +62,8 @@ def candidates(family: MassPoints, problem: Problem, coef: Array, count: int = 8
 
 
 def _unpack(problem: Problem, coef: Array) -> tuple[Array, Array, Array]:
-    beta, atoms = np.hsplit(coef, [problem.blocks["mean"].stop])
+    """The coefficients of the mean and of any zero part; the points; their log-probabilities."""
+    beta, atoms = np.hsplit(coef, [problem.blocks["point 0"].start])
     z, mass = np.hsplit(atoms, 2)
     return beta, z, mass - jets.normalise(mass.T)[0][:, None]
 
@@ -87,14 +94,15 @@ def _starts(family: MassPoints, problem: Problem, coef: Array) -> Iterator[Array
         apart = (split[0] - split[1]) * spread / points
         yield _pack(beta, z[:, one] + apart, log_p[:, one] - np.log(2) * split.sum(axis=0))
     nodes, log_weight = gauss_hermite(points + 1, 0.0)
-    even = least_squares(family, problem, weighted=False)[:, problem.blocks["mean"]]
+    even, mean = beta.copy(), problem.blocks["mean"]
+    even[:, mean] = least_squares(family, problem, weighted=False)[:, mean]
     log_weight = np.tile(np.maximum(log_weight, -4), (count, 1))
     for scale in (0.5, 1.5):
         yield _pack(even, scale * spread * nodes / np.sqrt(points), log_weight)
     if points < 4:  # with few points, the maxima differ in which rows go with which point
-        shake = np.random.default_rng(points).standard_normal((12, beta.shape[1]))
+        shake = np.random.default_rng(points).standard_normal((12, mean.stop))
         size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=1e-300)
-        for direction in shake / size[:, None]:
+        for direction in np.pad(shake / size[:, None], ((0, 0), (0, beta.shape[1] - mean.stop))):
             yield _pack(even + 2 * spread * direction, spread * nodes, 0 * log_weight)
 
 
@@ -132,8 +140,11 @@ def mass_points(family: MassPoints, problem: Problem) -> tuple[MassPoints, Probl
     """
     most = family.points or MOST_POINTS
     family, problem = with_points(family, problem, 1)
-    best = base_fit(family, problem)
-    best.value = LatentObjective.of(problem, family, [])(best.coef, np.arange(len(best.coef)))[0]
+    plain = replace(_without_points(problem), group=None)
+    first = maximum_likelihood(family.inner, plain) if family.inner else base_fit(family, problem)
+    coef = np.pad(first.coef, ((0, 0), (0, problem.width - first.coef.shape[1])))
+    value = LatentObjective.of(problem, family, [])(coef, np.arange(len(coef)))[0]
+    best = Solution.at(coef, value, first.converged)
     ladder = [(family, problem, best)]
     for count in range(2, min(most + 1, MOST_POINTS) + 1):
         starts = list(_starts(family, problem, best.coef))
@@ -162,7 +173,8 @@ def _finite_part(problem: Problem, coef: Array) -> tuple[Array, Array, Array]:
 
 def _direction(problem: Problem, finite: Array) -> Array:
     """Raising the intercept and lowering the points alike leaves the model as it was."""
-    unit = np.tile(problem.predictors["mean"].unit, (len(finite), 1))
+    unit = np.zeros((len(finite), problem.blocks["point 0"].start))
+    unit[:, problem.blocks["mean"]] = problem.predictors["mean"].unit
     return np.hstack([unit, -1.0 * finite, 0.0 * finite])
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..arrays import Array
 from ..errors import InputError
@@ -14,7 +14,8 @@ from ..models.family import Family
 from ..models.jets import Eta, Jet
 from . import equations
 from .alternation import corrected
-from .matrices import standardise, variances, weighted_gram
+from .freedom import Freedom, OfSandwich, members
+from .matrices import inverse_root, standardise, variances, weighted_gram
 from .model import Model
 from .objective import Objective, summed
 from .problem import Problem, Rows
@@ -44,14 +45,14 @@ def empirical_meat(
         factor = n / (n - lost)
     else:  # with the factors of R's vcovCL
         cluster = np.unique(cluster, return_inverse=True)[1]
-        member = sparse.csr_array((np.ones(problem.n), (cluster, np.arange(problem.n))))
+        member = members(cluster)
         U *= w[..., None]
         U, G = np.stack([member @ u for u in U]), np.count_nonzero(member @ w.T, axis=0)
         factor = G / (G - 1) * ((n - 1) / (n - p) if model.cov == "HC1" else 1)
         if model.cov == "HC3":
             W = w * model.family.information(problem.data.size, jets.constants(problem.eta(coef)))
             for u, weight in zip(U, W, strict=True):
-                _leave_out(u[:, :p], problem.predictors["mean"].X, weight, cluster)
+                _unshrink(u, problem, "mean", weight, cluster, 1)
             factor = np.ones(len(U))
     meat = U.transpose(0, 2, 1) @ U
     unseen = _unseen(score, coef, meat, information, problem.group if cluster is None else cluster)
@@ -62,8 +63,7 @@ def _hats(X: Array, w: Array, units: Array, least: float) -> Iterator[tuple[int,
     """For each unit whose leverages add up to ``least``: the eigenvalues of its block of the hat
     matrix, and the directions of the coefficients that go with them, scaled by X'WX."""
     X = np.broadcast_to(X, (len(units), X.shape[1]))
-    values, vectors = np.linalg.eigh(weighted_gram(w[None], X, X)[0])
-    root = vectors / np.sqrt(np.where(values > 0, values, np.inf))
+    root = inverse_root(weighted_gram(w[None], X, X)[0])
     order, ends = np.argsort(units, kind="stable"), np.bincount(units).cumsum()
     for unit in np.flatnonzero(np.bincount(units, w * variances(X, root @ root.T)) > least):
         rows = order[ends[unit - 1] if unit else 0 : ends[unit]]
@@ -72,13 +72,42 @@ def _hats(X: Array, w: Array, units: Array, least: float) -> Iterator[tuple[int,
         yield int(unit), singular**2, root @ directions.T
 
 
-def _leave_out(U: Array, X: Array, W: Array, cluster: Array) -> None:
-    """Turn each cluster's score into what it would be, to first order, in a fit without it."""
+def _unshrink(
+    U: Array, problem: Problem, name: str, W: Array, cluster: Array, power: float
+) -> OfSandwich:
+    """Multiply each cluster's residuals by (I - H) to minus a power, within its score.
+
+    The power 1 gives, to first order, the score in a fit without that cluster. The power ½
+    gives it the variance that it would have at the true coefficients.
+    """
+    block, X = problem.blocks[name], problem.predictors[name].X
     X = np.broadcast_to(X, (len(W), X.shape[1]))
-    information = weighted_gram(W[None], X, X)[0]
+    information, seen = weighted_gram(W[None], X, X)[0], [np.zeros((0, X.shape[1] + 2))]
+    root = inverse_root(information)
     for g, h, D in _hats(X, W, cluster, 0):
-        gain = np.where(h < 1 - _ROUNDING, h / (1 - h), 0)
-        U[g] += information @ (D @ (gain * (U[g] @ D)))
+        h, D = h[h < 1 - _ROUNDING], D[:, h < 1 - _ROUNDING]
+        U[g, block] += information @ (D @ (((1 - h) ** -power - 1) * (U[g, block] @ D)))
+        seen.append(np.column_stack([np.full(len(h), g), h, D.T @ information @ root]))
+    every = np.vstack(seen)
+    return OfSandwich(block, root, every[:, 1], every[:, 2:], every[:, 0].astype(int))
+
+
+def reduced_meat(
+    model: Model, score: Objective, coef: Array, cluster: Array | None, information: Array
+) -> tuple[Array, Array, list[list[Freedom]]]:
+    """Bell and McCaffrey's meat; what it cannot see; and each replicate's degrees of freedom."""
+    problem, (U, w) = score.problem, score.scores(coef)
+    w = np.broadcast_to(w, U.shape[:2])
+    codes = np.arange(problem.n) if cluster is None else np.unique(cluster, return_inverse=True)[1]
+    W = w * model.family.information(problem.data.size, jets.constants(problem.eta(coef)))
+    member = members(codes)
+    U = np.stack([member @ u for u in U * w[..., None]])
+    freedom: list[list[Freedom]] = []
+    for u, weight, frequency in zip(U, W, w, strict=True):
+        weights = {name: weight if name == "mean" else frequency for name in score.active}
+        freedom.append([_unshrink(u, problem, k, v, codes, 0.5) for k, v in weights.items()])
+    meat = U.transpose(0, 2, 1) @ U
+    return meat, _unseen(score, coef, meat, information, codes), freedom
 
 
 def _unseen(

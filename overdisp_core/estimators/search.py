@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
@@ -185,11 +185,10 @@ def _routes(problem: Problem, coef: Array) -> Iterator[tuple[list[Parameter], Ar
     limits = [p for p in problem.parameters if p.vanishes]
     first = [p for p in problem.parameters if p not in shapes + limits]
     for order in permutations(limits):
-        if not shapes:
-            yield [*first, *order], coef
-        for shape in shapes:
-            for start in shape.starts:
-                yield [*first, *order, shape], problem.at_level(coef, shape.name, start)
+        for starts in product(*(shape.starts for shape in shapes)):
+            for shape, start in zip(shapes, starts, strict=True):
+                coef = problem.at_level(coef, shape.name, start)
+            yield [*first, *order, *shapes], coef
 
 
 def climb_to_edges(objective: Objective, starts: Array, which: Array | None = None) -> Solution:

@@ -30,6 +30,7 @@ from .newton import Solution
 from .npml import mass_points
 from .problem import Predictor, Problem, Rows, regroup
 from .records import Stacked
+from .restricted import restricted_likelihood
 
 UNDETERMINED = 1e6
 """A variance above this, on a logarithmic scale, means that the data say nothing."""
@@ -51,8 +52,30 @@ class Piece:
         own = self.solution.coef[:, self.problem.blocks[name]]
         return own @ self.bases[name].transform.T if name in self.bases else own
 
+    def jacobian(self, name: str) -> Array:
+        """The derivatives of one predictor's coefficients in the solver's."""
+        block, T = self.problem.blocks[name], self.bases[name].transform
+        return np.pad(T, ((0, 0), (block.start, self.problem.width - block.stop)))
+
+    def estimate(self, design: Design, name: str, cov: Covariance | None) -> Array:
+        """One predictor's coefficients, with NaN for those that the data do not determine.
+
+        A covariance is needed to tell that, wherever they could drift without end.
+        """
+        basis, X = self.bases[name], design.part(name).X
+        estimable = np.isin(np.arange(X.shape[1]), basis.kept) & self.solution.converged[:, None]
+        if not isinstance(self.rows, slice):
+            estimable &= basis.determined
+        if cov is not None:
+            spread = np.where(np.ptp(X, axis=0) > 0, X.var(axis=0), _ONE_COLUMN)
+            estimable &= variances(self.jacobian(name), cov.model_based) * spread < UNDETERMINED
+        edge = self.problem.on_edge(self.solution.coef, name)[:, None]
+        estimable &= (edge == 0) | (len(X) == 1)
+        return np.where(estimable, _at_limits(self.coef(name), edge), np.nan)
+
     def covariance(self, cluster: Array | None = None) -> Covariance:
         found, cluster = self.solution, take(cluster, self.rows)
+        cluster = np.zeros(1, int) if cluster is not None and not len(cluster) else cluster
         with np.errstate(all="ignore"):
             return covariance(self.model, self.problem, found.coef, cluster, found.hess)
 
@@ -114,6 +137,8 @@ def _estimate(
         return replace(model, family=family), problem, bases, solution
     if model.maximises_likelihood:
         return model, problem, bases, maximum_likelihood(model.family, problem)
+    if model.correction == "cox-reid":
+        return model, problem, bases, restricted_likelihood(model.family, problem)
     solution = alternate(model, problem)
     if model.has_likelihood:  # report it without any adjustment
         everyone = np.arange(problem.replicates)
@@ -163,8 +188,7 @@ def _reduce(
     parameters: dict[str, Parameter | None] = {"mean": None}
     if not family.link.unbounded:
         parameters["mean"] = Parameter("mean", "β", family.link, edges=(), held=True)
-    if not family.mass_points:
-        parameters |= {p.name: p for p in family.parameters}
+    parameters |= {p.name: p for p in family.named_parameters}
     predictors, bases = {}, {}
     for name, parameter in parameters.items():
         part = design.part(name)
@@ -173,7 +197,11 @@ def _reduce(
         basis = find_basis(X, own, None if whole is None else whole[name].kept)
         Q = basis.of(X, own)
         needed = name != "mean" or family.mass_points is not None
-        unit = _unit(Q, part, needed) if needed or parameter else np.zeros(0)
+        unit = (
+            _unit(Q, part, needed and (part.whole or name == "mean"))
+            if needed or parameter
+            else np.zeros(0)
+        )
         predictors[name] = Predictor(Q, finite(take(part.offset, rows)), unit, parameter)
         bases[name] = basis
     group = take(design.group, rows)
@@ -195,9 +223,8 @@ def _unit(Q: Array, part: Part, needed: bool) -> Array:
 def dispersion_of(family: Family, eta: dict[str, Array]) -> Array:
     """The reported dispersion, from the predictors."""
     if family.mass_points:
-        return family.mass_points.dispersion(
-            constants({k: finite(e) for k, e in eta.items()})
-        ).value
+        values = constants({name: finite(e) for name, e in eta.items()})
+        return family.mass_points.dispersion(values).value
     parameter = family.parameter("dispersion")
     return np.full(1, np.nan) if parameter is None else parameter.link.value(eta["dispersion"])
 
@@ -211,34 +238,35 @@ class Summary(Stacked):
     dispersion: Array
     value: Array
     converged: Array
-    df_resid: Array
+    df: Array
+    """For each coefficient's t statistic."""
+    others: Array
+    """The coefficients of the other predictors, one after another."""
 
 
 def summarise(pieces: list[Piece], design: Design, count: int, errors: bool = False) -> Summary:
-    width = len(design.parts["mean"].names)
+    width, rest = len(design.parts["mean"].names), list(pieces[0].bases)[1:]
     params, bse = np.full((2, count, width), np.nan)
-    dispersion, value, df_resid = np.full((3, count), np.nan)
-    converged = np.zeros(count, bool)
+    dispersion, value = np.full((2, count), np.nan)
+    others = np.full((count, sum(len(design.part(name).names) for name in rest)), np.nan)
+    converged, df = np.zeros(count, bool), np.full((count, width), np.inf)
     for piece in pieces:
         family, basis, r = piece.model.family, piece.bases["mean"], piece.replicates
-        estimable = basis.determined if not isinstance(piece.rows, slice) else np.ones(width, bool)
-        estimable = estimable & np.isin(np.arange(width), basis.kept)
-        estimable = estimable & piece.solution.converged[:, None]
-        if errors or not family.separable:
-            cov = piece.covariance(design.cluster)
-            T = np.pad(basis.transform, ((0, 0), (0, piece.problem.width - len(basis.kept))))
-            bse[r] = np.sqrt(cov.variances(T))
-            if not family.separable:
-                spread = design.parts["mean"].X.var(axis=0)
-                own = variances(T, cov.model_based) * np.where(spread > 0, spread, _ONE_COLUMN)
-                estimable = estimable & (own < UNDETERMINED)
-        params[r] = np.where(estimable, piece.coef("mean"), np.nan)
+        may_drift = [name for name in rest if design.part(name).varies]
+        may_drift += [] if family.separable else ["mean"]
+        cov = piece.covariance(design.cluster) if errors or may_drift else None
+        found = {k: piece.estimate(design, k, cov if k in may_drift else None) for k in piece.bases}
+        params[r], others[r] = np.hsplit(np.hstack(list(found.values())), [width])
+        if family.constant_factor and design.part("dispersion").names:
+            df[r] = piece.problem.nobs - len(basis.kept)
+        if cov is not None:
+            bse[r] = np.sqrt(cov.variances(piece.jacobian("mean")))
+            df[r] = cov.df(piece.jacobian("mean")) if cov.freedom else df[r]
         if not design.part("dispersion").varies:
-            others = (name for name in piece.problem.predictors if name != "mean")
+            names = (name for name in piece.problem.predictors if name != "mean")
             with np.errstate(all="ignore"):
-                eta = {name: piece.predictor(design, name)[:, :1] for name in others}
+                eta = {name: piece.predictor(design, name)[:, :1] for name in names}
                 dispersion[r] = np.ravel(dispersion_of(family, eta))
-        df_resid[r] = piece.problem.nobs[:, 0] - len(basis.kept)
         value[r], converged[r] = piece.solution.value, piece.solution.converged
     dispersion[~converged], value[~converged], bse[np.isnan(params)] = np.nan, np.nan, np.nan
-    return Summary(params, bse, dispersion, value, converged, df_resid)
+    return Summary(params, bse, dispersion, value, converged, df, others)

@@ -33,7 +33,7 @@ _NOTES = {
 
 
 @quiet
-def anova(*fits: Fit, dispersion: str | None = None) -> Table:
+def anova(*fits: Fit, dispersion: str | None = None, part: str = "mean") -> Table:
     """Analysis of deviance for the terms of one fit, or for a sequence of nested fits.
 
     With one fit, each term is tested after all the terms that do not contain it, so main
@@ -51,11 +51,14 @@ def anova(*fits: Fit, dispersion: str | None = None) -> Table:
         maximises. "weights" holds each row's inflation of the variance fixed, and uses the Poisson
         or binomial deviance. The default is "fixed", but "refit" with groups or mass points, and
         for fits that differ in more than their means.
+    part : {"mean", "zero", "dispersion"}
+        With one fit, the predictor whose terms are tested.
 
     Returns
     -------
     Table
-        With columns df, statistic and p; constant-factor families also have F. Where the
+        With columns df, statistic and p; constant-factor and small-sample fits also have F.
+        Where the
         statistic would not hold its level, a further column has the one that gives p, as
         :doc:`calibration` explains.
 
@@ -69,16 +72,25 @@ def anova(*fits: Fit, dispersion: str | None = None) -> Table:
     """
     every = in_order(*with_any_sandwich([record(fit) for fit in fits or [None]]))
     largest = every[-1].like
-    if len({(h.like.family.name, h.like.model.method) for h in every}) > 1:
-        raise InputError("od.anova compares models of one family and method; see od.lr_test.")
-    pairs = _terms(every[0]) if len(fits) == 1 else _sequence(every)
+    kinds = dict.fromkeys(f"{h.like.family.name} by {h.like.model.method!r}" for h in every)
+    if len(kinds) > 1:
+        raise InputError(
+            f"od.anova compares models of one family and method, and these are {', '.join(kinds)}. "
+            "Give them one method=, or compare nested families with od.lr_test."
+        )
+    largest.check_part(part)
+    if part != "mean" and len(fits) > 1:
+        raise InputError("part= is for the terms of one fit. Several fits are compared whole.")
+    pairs = _terms(every[0], part) if len(fits) == 1 else _sequence(every)
     dispersion = _treatment(dispersion, largest, {k for p in pairs.values() for k in p.gained})
 
     @cache
     def measure(model: Hypothesis) -> float:
         if dispersion == "weights":
             return discrepancy(_weighted(model))
-        return discrepancy(model.held) if dispersion == "fixed" else -2 * model.fit.value
+        if dispersion == "fixed":
+            return discrepancy(model.held)
+        return -2 * model.plain.value if largest.model.has_criterion else np.nan
 
     rows, notes = {}, [_NOTES[dispersion]] if largest.family.parameters else []
     for label, pair in pairs.items():
@@ -87,7 +99,7 @@ def anova(*fits: Fit, dispersion: str | None = None) -> Table:
         if pair.df == 0:
             continue
         if statistic_holds(largest, dispersion) and not pair.boundary:
-            test = Verdict("", change, tail(change, pair.df, largest.df))
+            test = Verdict("", change, tail(change, pair.df, largest.df), (), largest.df)
             notes += cautions.of_covariance(largest, used=False)
         else:
             test = valid_test(pair)
@@ -95,8 +107,9 @@ def anova(*fits: Fit, dispersion: str | None = None) -> Table:
         if test.name and not (test.name == "likelihood ratio" and dispersion == "refit"):
             row[test.name] = test.statistic
             notes += [_FROM_RATIO] if test.name == "likelihood ratio" else []
-        if largest.df < np.inf and pair.gained.keys() == {"mean"}:
+        if test.df_resid < np.inf:
             row["F"] = test.statistic / pair.df
+            row |= {"denominator df": test.df_resid} if largest.covariance.freedom else {}
         row["p"] = test.p
     table = pd.DataFrame(list(rows.values()), list(rows))
     title = f"Analysis of deviance: {largest.family.name}, {largest.model.method}"
@@ -111,14 +124,15 @@ def _treatment(asked: str | None, largest: Fitted, differing: set[str]) -> str:
     check_choice("treatment of the dispersion", choice, ["refit"] if family.mass_points else _NOTES)
     if choice != "refit" and "dispersion" in differing:
         raise InputError("These models differ in their dispersion, so use dispersion='refit'.")
-    if choice == "weights" and (grouped or "zero" in largest.estimates):
+    if choice == "weights" and (grouped or family.zeros):
         raise InputError(
             "dispersion='weights' describes each row by its mean and variance alone, so it cannot "
             "allow for groups or a model for the zeros. Use dispersion='refit'."
         )
+    by_wald = "mean" not in differing and model.method == "quadratic"
     same_means = "mean" not in differing and model.method in ("pl", "eql")
-    corrected = model.correction != "none" and not same_means
-    if choice == "refit" and (model.method == "moments" or corrected):
+    corrected = model.correction not in ("none", "cox-reid") and not same_means
+    if choice == "refit" and (corrected or not (model.has_criterion or by_wald)):
         raise InputError(
             "Comparing maximised criteria (dispersion='refit') needs method 'ml', 'pl' or 'eql' "
             "without a correction. Use dispersion='fixed', with one model for the dispersion."
@@ -134,15 +148,15 @@ def _weighted(model: Hypothesis) -> Fitted:
     return fit_design(Model(ConstantFactor(link=base.link), "moments", cov="expected"), design)
 
 
-def _terms(whole: Hypothesis) -> dict[str, Nesting]:
+def _terms(whole: Hypothesis, name: str) -> dict[str, Nesting]:
     """For each term, the model without it inside the model with it."""
-    part, pairs = whole.design.parts["mean"], {}
+    part, pairs = whole.design.part(name), {}
     if not part.terms:
-        raise InputError("The model has no terms to test.")
+        raise InputError(f"The model for the {name} has no terms to test.")
 
     @cache
     def without(columns: tuple[str, ...]) -> Hypothesis:
-        design = whole.design.with_part("mean", part.without(columns))
+        design = whole.design.with_part(name, part.without(columns))
         return replace(whole, design=design) if columns else whole
 
     for term, (factors, own) in part.terms.items():

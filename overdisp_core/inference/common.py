@@ -105,12 +105,29 @@ def refit(fit: Fitted, design: Design | None = None, **changes: Any) -> Fitted:
     return fit_design(replace(model, **changes), design or fit.design)
 
 
+def unadjusted(fit: Fitted) -> Fitted:
+    """The maximum-likelihood fit that a small-sample fit adjusts; any other fit as it is."""
+    if fit.model.correction != "cox-reid":
+        return fit
+    return refit(fit, correction="none", small_sample=False)
+
+
 def base_fit(fit: Fitted) -> Fitted:
     """The Poisson or binomial fit with the same mean model."""
-    if fit.family == fit.family.base:
+    if fit.family.zeros and fit.family.zeros.truncates:
+        raise InputError(
+            "This rests on the Poisson or binomial model, which does not allow for truncation. "
+            "Use od.lr_test to test for overdispersion, and od.rootogram or od.envelope to see it."
+        )
+    return simpler_fit(fit, fit.family.base)
+
+
+def simpler_fit(fit: Fitted, family: Family) -> Fitted:
+    """The fit of a family that has some of the same predictors, and no groups."""
+    if fit.family == family:
         return fit
-    design = replace(fit.design, group=None, parts={"mean": fit.design.parts["mean"]})
-    return fit_design(Model(fit.family.base), design)
+    parts = {k: part for k, part in fit.design.parts.items() if k == "mean" or family.parameter(k)}
+    return fit_design(Model(family), replace(fit.design, group=None, parts=parts))
 
 
 def intercept_only(fit: Fitted) -> Fitted:
@@ -121,7 +138,7 @@ def intercept_only(fit: Fitted) -> Fitted:
 
 def dispersion_held(design: Design, at: Fitted) -> Design:
     """The design, with its variance function fixed at a fit's estimates."""
-    for name in at.estimates.keys() & {"dispersion", "power", "quadratic"}:
+    for name in (p.name for p in at.family.named_parameters if p.name != "zero"):
         design = design.with_part(name, Part.fixed(at.estimates[name].eta))
     return design
 

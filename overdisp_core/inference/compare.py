@@ -97,7 +97,7 @@ def qaic(*fits: Fit | Mapping[str, Fit], dispersion: float | None = None) -> Tab
         models = {fit.formula: fit for fit in every}
     records = [record(fit) for fit in every]
     for family in (fit.family for fit in records):
-        if family.parameters and not family.constant_factor:
+        if family != family.base and not family.constant_factor:
             raise InputError(f"Quasi-AIC is for constant-factor models; for {family.name} use AIC.")
     check_same_data(records)
     bases = [base_fit(fit) for fit in records]

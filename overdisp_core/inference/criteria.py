@@ -12,6 +12,7 @@ from ..estimators import equations
 from ..estimators.covariance import covariance
 from ..estimators.model import Model
 from ..estimators.problem import Rows
+from ..estimators.restricted import Restricted, penalty
 from ..result.fitted import Fitted
 from .common import problem_at, refit
 
@@ -45,6 +46,14 @@ def discrepancy(fit: Fitted) -> float:
         data = Rows(design.y, design.weights, design.size, np.ones(1))
         return -2 * _total(fit, equations.pseudo_likelihood(fit.family, data, fit.jets).value)
     return _weighted_deviance(fit) if design.proportions else quasi_deviance(fit)
+
+
+def restricted_value(fit: Fitted) -> float:
+    """The log-likelihood less Cox and Reid's adjustment for the coefficients of the mean."""
+    problem = problem_at(fit, fit.family)
+    at = np.zeros((1, problem.width))
+    hess = Restricted.of(fit.family, problem).likelihood()(at, np.arange(1))[2]
+    return fit.value - penalty(problem, at, hess).item()
 
 
 def by_pseudo_likelihood(fit: Fitted) -> Fitted:

@@ -22,11 +22,13 @@ _RATIOS = {"log": "Rate ratios", "logit": "Odds ratios", "cloglog": "Hazard rati
 
 
 @quiet
-def ratios(fit: Fit, alpha: float = 0.05) -> Table:
+def ratios(fit: Fit, alpha: float = 0.05, *, part: str = "mean") -> Table:
     """Exponentiated coefficients with their intervals: rate, odds or hazard ratios.
 
     In a normal mixture they hold the random effect fixed, and with ``zero`` or ``hurdle`` they
     describe the count part only. :func:`margins` gives effects on the overall mean.
+    ``part="zero"`` gives the odds ratios of a zero, and ``part="dispersion"`` the ratios of the
+    dispersion, or for ρ of its odds.
 
     Examples
     --------
@@ -35,15 +37,22 @@ def ratios(fit: Fit, alpha: float = 0.05) -> Table:
     >>> od.ratios(fit).table["ratio"].round(1).to_dict()
     {'mode[T.standby]': 5.3}
     """
-    link = record(fit).family.link.name
+    fitted = record(fit)
+    tidy, parameter = fitted.coefficients(part, alpha), fitted.family.parameter(part)
+    link = (parameter or fitted.family).link.name
     if link not in _RATIOS:
         raise InputError(
             f"With the {link} link the coefficients are not log-ratios. Use od.margins."
         )
-    tidy = fit.tidy(alpha=alpha).drop(index="Intercept", errors="ignore")
+    title = _RATIOS[link]
+    if parameter:
+        title = f"{'Ratios' if link == 'log' else title} of {parameter.symbol}"
+        if not fitted.design.part(part).terms:
+            raise InputError(f"The model for the {part} has no terms, and so no ratios.")
+    tidy = tidy.drop(index="Intercept", errors="ignore")
     table = np.exp(tidy[["estimate", "lower", "upper"]]).rename(columns={"estimate": "ratio"})
-    title = f"{_RATIOS[link]} with {100 * (1 - alpha):g}% intervals"
-    return Table(table.assign(p=tidy["p"]), title, cautions.of_covariance(record(fit)))
+    title += f" with {100 * (1 - alpha):g}% intervals"
+    return Table(table.assign(p=tidy["p"]), title, cautions.of_part(fitted, part))
 
 
 @quiet

@@ -17,14 +17,14 @@ from ..arrays import Array
 from ..design import columns
 from ..design.build import Design
 from ..design.formula import halves
-from ..design.response import check_counts
+from ..design.response import check_counts, success_word
 from ..errors import InputError, warn
 from ..estimators.model import EMPIRICAL, EQL, Model
 from ..estimators.stack import Summary, solve, summarise
 from ..fitting import fit, identifiable
 from ..guards import check_alpha, quiet
 from ..models.family import Family
-from ..options import ARRAYS, specify
+from ..options import ARRAYS, check_observable, specify
 from ..result.cautions import INDEPENDENCE, MASS_POINTS
 from ..result.estimates import Findings
 from ..result.table import Table
@@ -53,8 +53,7 @@ class Many(Table):
         self.llf = pd.Series(found.value, names) if model.has_likelihood else None
         self.converged = pd.Series(found.converged, names)
         self.failed = int((~found.converged).sum())
-        estimated = model.family.constant_factor and design.part("dispersion").names
-        self._df = found.df_resid[:, None] if estimated else np.inf
+        self._df = found.df
         self.pvalues = 2 * special.stdtr(self._df, -(self.params / self.bse).abs())
         extra = {"dispersion": self.dispersion, "log-likelihood": self.llf}
         table = pd.concat([self.params, self.bse.rename(columns="se({})".format)], axis=1)
@@ -147,6 +146,7 @@ def fit_many(
     table = columns.as_frame(data)
     if isinstance(responses, list) and all(isinstance(name, str) for name in responses):
         responses = {name: columns.column(table, name) for name in responses}
+    labelled = isinstance(data, pd.DataFrame) and isinstance(responses, pd.DataFrame)
     plain = isinstance(responses, np.ndarray | pd.DataFrame) and np.ndim(responses) <= 2
     responses = pd.DataFrame(responses) if plain else columns.as_frame(responses)
     if len(responses) != len(table):
@@ -154,10 +154,15 @@ def fit_many(
             f"The responses have {len(responses):,} rows and the data {len(table):,}. Give one "
             "column for each response."
         )
+    ours, theirs = table.index, responses.index
+    if labelled and not ours.equals(theirs) and set(ours) == set(theirs):
+        warn("The responses have the data's labels in another order, and go by position.")
     limits.check_replicates(responses.shape[1])
     options |= {"family": family, "method": method}
     model, design = _specify(formula, data, options, set(map(str, responses.columns)))
     y, findings = _checked(responses.iloc[design.frame.index], model, design), Findings()
+    for j in np.flatnonzero((y == 0).any(axis=1))[:1]:
+        check_observable(model.family, y[j], design.frame.index, str(responses.columns[j]))
     # Whether any response of a row has a fraction bears on what can be estimated.
     model, design = identifiable(
         model, replace(design, y=np.fmax.reduce(y - np.floor(y), initial=0)), findings
@@ -188,6 +193,7 @@ def _checked(responses: pd.DataFrame, model: Model, design: Design) -> Array:
             np.broadcast_to(design.size, present.shape)[present] if design.proportions else None
         )
         values, name = responses.iloc[present, j], str(responses.columns[j])
+        values = values == success if (success := success_word(values)) else values
         y[j, present] = check_counts(
             values, name, model.has_likelihood, trials, len(design.weights) > 1
         )

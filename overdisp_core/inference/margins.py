@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from ..result.fit import Fit, record
 from ..result.fitted import Fitted
 from ..result.prediction import check_row_by_row, quantity
 from ..result.table import Table
+from . import settings
 
 _STEP = 1e-5  # of a variable's standard deviation, or of its value where that is needed
 _SMOOTH = 1e-3  # the slopes on the two sides of a smooth curve agree to within this share
@@ -26,7 +28,13 @@ _ROUNDED_ZERO = 1e-12  # of the standard deviation
 
 
 @quiet
-def margins(fit: Fit, variables: str | Sequence[str] | None = None, alpha: float = 0.05) -> Table:
+def margins(
+    fit: Fit,
+    variables: str | Sequence[str] | None = None,
+    alpha: float = 0.05,
+    *,
+    at: Mapping[str, Any] | None = None,
+) -> Table:
     """Average marginal effects on the expected count or proportion.
 
     For a number, the effect is the derivative; for a factor, or a column of zeros and ones, it is
@@ -36,6 +44,16 @@ def margins(fit: Fit, variables: str | Sequence[str] | None = None, alpha: float
     A derivative leaves out any jump, such as that of ``I(age >= 65)``. An effect that does not
     exist, such as the slope of ``sqrt(dose)`` at zero, is NaN with a warning.
 
+    Parameters
+    ----------
+    fit : Fit
+    variables : str or list of str, optional
+        By default, every covariate.
+    alpha : float
+    at : dict, optional
+        Values to give some covariates in every row, such as ``{"age": 40}``. With a list of
+        values, the table has a block of effects for each.
+
     Examples
     --------
     >>> import overdisp_core as od
@@ -44,39 +62,56 @@ def margins(fit: Fit, variables: str | Sequence[str] | None = None, alpha: float
     ['sex[male]', 'mentor_articles']
     """
     fitted = record(fit)
-    frame, specification = fitted.design.frame, fitted.design.specification
-    offsets = (s for role, s in specification.sources.items() if role != "trials")
-    choices = [*specification.uses, *(s for s in offsets if isinstance(s, str))]
-    names = specification.uses if variables is None else variables
+    choices = settings.variables(fitted)
+    names = fitted.design.specification.uses if variables is None else variables
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        check_choice("variable", name, choices)
     check_row_by_row(fitted)
-    effects, notes = {}, cautions.of_covariance(fitted)
-    for name in [names] if isinstance(names, str) else names:
-        check_choice("variable", name, dict.fromkeys(choices))
-        x, uses = frame[name], specification.uses.get(name, set())
-        if x.dtype.kind not in "if" or "factor" in uses or x.isin([0, 1]).all():
-            first, *others = x.drop_duplicates().sort_values()
-            before = _Setting.of(fitted, name, pd.Series(first, x.index, x.dtype))
-            for level in others:
-                after = _Setting.of(fitted, name, pd.Series(level, x.index, x.dtype))
-                effects[f"{name}[{level}]"] = after.average(1.0) - before.average(1.0)
-            continue
-        effects[name] = _derivative(fitted, name, x.to_numpy(float))
-        if "step" in uses:
-            notes.append(
-                f"The effect of {name} is its slope between the jumps, and leaves them out."
-            )
-            effects[name] *= 1 if effects[name].any() else np.nan
+    values, notes, effects = settings.read(fitted, at), cautions.of_covariance(fitted), {}
+    several = [name for name, each in values.items() if len(each) > 1]
+    grid, frame = settings.grid(values), fitted.design.frame
+    for k in range(len(grid)):
+        everywhere = {name: grid[name].array.take(np.full(len(frame), k)) for name in grid}
+        rows, setting = _Rows(fitted, frame.assign(**everywhere)), [grid[n][k] for n in several]
+        for name in names:
+            for label, effect in _effects(rows, name, notes).items():
+                effects[(*setting, label) if several else label] = effect
     found = np.reshape(list(effects.values()), (len(effects), 1 + len(fitted.covariance.chosen[0])))
-    se = np.where(np.isnan(found[:, 0]), np.nan, fitted.errors(found[:, 1:]))
-    table = fitted.wald(pd.Series(found[:, 0], list(effects)), se, alpha)
-    if lost := list(table.index[table["estimate"].isna()]):
+    index = pd.Index(list(effects)).set_names([*several, None])
+    table = fitted.wald(pd.Series(found[:, 0], index), found[:, 1:], alpha)
+    if lost := list(table.index.get_level_values(-1)[table["estimate"].isna()].unique()):
         notes.append(
             f"There is no average effect of {', '.join(lost)}: in some rows the mean is "
             "undetermined, has an infinite slope, or only jumps. Compare predictions instead."
         )
         warn(notes[-1])
     table = table.rename(columns={"estimate": "effect"})[["effect", "se", "lower", "upper", "p"]]
-    return Table(table, "Average marginal effects", notes)
+    facts = settings.described({k: v for k, v in values.items() if k not in several})
+    return Table(table, "Average marginal effects", list(dict.fromkeys(notes)), facts)
+
+
+def _effects(rows: _Rows, name: str, notes: list[str]) -> dict[str, Array]:
+    """One variable's effects, each followed by its gradient."""
+    fitted = rows.fit.design.frame[name]
+    if settings.is_factor(rows.fit, name) or fitted.isin([0, 1]).all():
+        first, *others = fitted.drop_duplicates().sort_values()
+        before, *after = (
+            _Setting.of(rows, name, pd.Series(level, fitted.index, fitted.dtype)).average(1.0)
+            for level in (first, *others)
+        )
+        return {f"{name}[{k}]": mean - before for k, mean in zip(others, after, strict=True)}
+    slope = _derivative(rows, name)
+    if "step" in rows.fit.design.specification.uses.get(name, ()):
+        notes.append(f"The effect of {name} is its slope between the jumps, and leaves them out.")
+        slope *= 1 if slope.any() else np.nan
+    return {name: slope}
+
+
+@dataclass(frozen=True)
+class _Rows:
+    fit: Fitted
+    frame: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -89,8 +124,8 @@ class _Setting:
     mean: Jet
 
     @classmethod
-    def of(cls, fit: Fitted, name: str, values: pd.Series | Array) -> _Setting:
-        design, frame = fit.design, fit.design.frame.copy(deep=False)
+    def of(cls, start: _Rows, name: str, values: pd.Series | Array) -> _Setting:
+        fit, design, frame = start.fit, start.fit.design, start.frame.copy(deep=False)
         frame[name] = getattr(values, "array", values)
         rows = design.specification.at(frame, strict=False)
         eta = fit.eta_at(rows.parts, len(frame))
@@ -106,7 +141,7 @@ class _Setting:
         return w[w != 0] @ both[w != 0]
 
 
-def _derivative(fit: Fitted, name: str, x: Array) -> Array:
+def _derivative(rows: _Rows, name: str) -> Array:
     """The average slope of the mean, then its gradient.
 
     Each row has three slopes, over short steps below, across and above its value. Their median
@@ -115,19 +150,20 @@ def _derivative(fit: Fitted, name: str, x: Array) -> Array:
 
     def three_slopes(h: Array) -> tuple[list[_Setting], Array, Array]:
         points = x + h * np.array([-2, -1, 1, 2])[:, None]
-        settings = [_Setting.of(fit, name, values) for values in points]
+        tried = [_Setting.of(rows, name, values) for values in points]
         widths = np.diff(points, axis=0)
-        return settings, widths, np.diff([s.mean.value for s in settings], axis=0) / widths
+        return tried, widths, np.diff([s.mean.value for s in tried], axis=0) / widths
 
-    spread = x.std() or max(abs(x[0]), 1)
+    x = rows.frame[name].to_numpy(float)
+    spread = rows.fit.design.frame[name].to_numpy(float).std() or max(abs(x[0]), 1)
     h = np.full(len(x), _STEP * spread)
-    settings, widths, slopes = three_slopes(h)
+    tried, widths, slopes = three_slopes(h)
     rough = ~(np.abs(slopes[2] - slopes[0]) <= _SMOOTH * np.abs(slopes[1]))
     if rough.any():  # as log(x) is near zero, where only a shorter step will do
         least = np.abs(x)[np.abs(x) > _ROUNDED_ZERO * spread].min(initial=spread)
         shorter = np.minimum(h / 4, _STEP * np.maximum(np.abs(x), least))
         before = np.fmax.reduce(np.abs(slopes))
-        settings, widths, slopes = three_slopes(np.where(rough, shorter, h))
+        tried, widths, slopes = three_slopes(np.where(rough, shorter, h))
         one_sided = np.isnan(slopes[0]) != np.isnan(slopes[2])
         slopes[:, one_sided & (np.fmax.reduce(np.abs(slopes)) > 1.1 * before)] = np.nan
     count = np.isfinite(slopes).sum(axis=0)
@@ -135,4 +171,4 @@ def _derivative(fit: Fitted, name: str, x: Array) -> Array:
     chosen = np.where(count > 0, (np.arange(3)[:, None] == median) / widths, np.nan)
     chosen *= np.any(slopes[median, np.arange(len(x))] != 0)  # flat is exactly flat
     times = -np.diff(chosen, axis=0, prepend=0, append=0)
-    return np.sum([s.average(t) for s, t in zip(settings, times, strict=True)], axis=0)
+    return np.sum([s.average(t) for s, t in zip(tried, times, strict=True)], axis=0)

@@ -13,7 +13,6 @@ from ..arrays import Array
 from ..errors import InputError
 from ..estimators import npml
 from ..estimators.latent import LatentObjective
-from ..estimators.problem import Predictor
 from ..guards import quiet
 from ..models import jets
 from ..models.jets import Jet
@@ -75,8 +74,10 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     order, table.index = table.index, pd.RangeIndex(1, len(table) + 1)
 
     problem = problem_at(fitted, family)
-    mean = Predictor(np.ones((1, 0)), fitted.jets["mean"].value, np.ones(0))
-    problem = npml.with_points(family, replace(problem, predictors={"mean": mean}), len(table))[1]
+    held = {
+        k: replace(p, X=np.ones((1, 0)), unit=np.ones(0)) for k, p in problem.predictors.items()
+    }
+    problem = npml.with_points(family, replace(problem, predictors=held), len(table))[1]
     coef = np.hstack([z.value.T, log_p.value.T])
     grid = npml.candidates(family, problem, coef, 203)[:, 1:-1]
     D = pd.Series(

@@ -14,7 +14,7 @@ from ..design.rank import find_basis
 from ..errors import InputError
 from ..models.links import LOG
 from ..result.fitted import Fitted
-from .common import check_same_data, dispersion_held, refit
+from .common import check_same_data, dispersion_held, refit, unadjusted
 
 _OUTSIDE = 1e-6  # a column with more than this share outside a model's span is not in it
 
@@ -34,6 +34,10 @@ class Hypothesis:
         return self.like if same else refit(self.like, self.design, cov=self.like.model.cov)
 
     @cached_property
+    def plain(self) -> Fitted:
+        return unadjusted(self.fit)
+
+    @cached_property
     def held(self) -> Fitted:
         return refit(self.like, dispersion_held(self.design, self.largest))
 
@@ -44,7 +48,7 @@ class Hypothesis:
         mean = design.parts["mean"]
         if family.link is LOG:
             mean = replace(mean, offset=mean.offset + np.log(design.size))
-        others = () if family.mass_points else family.parameters
+        others = family.named_parameters
         fixed = {k: Part.fixed(value) for k, value in family.exponents.items() if value is not None}
         return {"mean": mean} | {p.name: design.part(p.name) for p in others} | fixed
 
@@ -105,7 +109,7 @@ def nest(small: Hypothesis, large: Hypothesis) -> Nesting:
     dispersed = a.family.mass_points or (
         a.family.parameters and "dispersion" in small.parts and "dispersion" not in pair.boundary
     )
-    if dispersed and not _same_groups(a.design.group, b.design.group):
+    if dispersed and not same_groups(a.design.group, b.design.group):
         raise refuse("their random effects are shared by different groups of rows")
     for name, outer in large.parts.items():
         absent_power = name in b.family.exponents and name not in small.parts
@@ -121,7 +125,7 @@ def _described(part: Part) -> str:
     return repr(part.formula) if part.names else "a fixed value"
 
 
-def _same_groups(a: Array | None, b: Array | None) -> bool:
+def same_groups(a: Array | None, b: Array | None) -> bool:
     if a is None or b is None:
         return a is b
     return bool(np.unique([a, b], axis=1).shape[1] == a.max() + 1 == b.max() + 1)

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import optimize, special
 
 from ..arrays import Array
+from ..design.build import Design
 from ..design.coding import Part
 from ..design.columns import check_choice
-from ..design.rank import find_basis
 from ..errors import ConvergenceError, InputError
 from ..estimators.matrices import variances
 from ..guards import check_alpha, quiet
@@ -25,7 +25,7 @@ from ..result.fit import Fit, record
 from ..result.fitted import Fitted
 from ..result.table import number
 from .common import Plottable, dispersion_held, refit
-from .criteria import by_pseudo_likelihood, kurtosis_factor, quasi_deviance
+from .criteria import by_pseudo_likelihood, kurtosis_factor, quasi_deviance, restricted_value
 from .validity import has_likelihood_ratios
 
 _FAR = 36.0  # on a logarithmic scale, beyond this a dispersion changes no digit of the criterion
@@ -139,7 +139,11 @@ class Profile(Plottable):
 
 @quiet
 def profile(
-    fit: Fit, parameter: str = "dispersion", values: Sequence[float] | None = None
+    fit: Fit,
+    parameter: str = "dispersion",
+    values: Sequence[float] | None = None,
+    *,
+    part: str = "mean",
 ) -> Profile:
     """Hold one parameter at each of many values, and refit the others.
 
@@ -150,6 +154,8 @@ def profile(
     The interval's cutoff is scaled wherever the criterion would not hold its level: by the ratio
     of the variances for a fit with a sandwich, and for the kurtosis of the counts under
     pseudo-likelihood. Under EQL, a dispersion or an exponent takes pseudo-likelihood's interval.
+    With ``small_sample``, a coefficient's cutoff is from t, with the dispersion held, and the
+    dispersion's criterion is the adjusted likelihood.
 
     Parameters
     ----------
@@ -160,6 +166,8 @@ def profile(
         :class:`~overdisp_core.families.ProportionVariance`, searched from 0 to 4.
     values : sequence of float, optional
         Where to tabulate the profile. The default spans the 99% interval.
+    part : {"mean", "zero", "dispersion"}
+        The predictor to which a coefficient belongs.
 
     Examples
     --------
@@ -168,28 +176,33 @@ def profile(
     >>> [round(end, 2) for end in od.profile(fit, "dispersion").conf_int()]
     [0.01, 0.14]
     """
-    return Profile(*paths(record(fit), parameter), values)
+    return Profile(*paths(record(fit), parameter, part), values)
 
 
-def paths(fit: Fitted, parameter: str) -> tuple[_Path, _Path, str]:
+def paths(fit: Fitted, parameter: str, part: str = "mean") -> tuple[_Path, _Path, str]:
     """The curve of the fit's own criterion, the one that gives intervals, and their label."""
-    family, method, names = fit.family, fit.model.method, fit.estimates["mean"].names
-    others = [name for name in ("dispersion",) if name in fit.estimates]
-    check_choice("parameter", parameter, [*names, *others, *family.exponents])
-    if method == "ml" and fit.model.correction != "none":
-        raise InputError("Profile the plain maximum-likelihood fit, without a correction.")
-    if parameter in names:
-        path = _coefficient(fit, parameter)
-        return path, path, parameter
-    if method == "moments":
+    fit.check_part(part)
+    family, method, names = fit.family, fit.model.method, fit.estimates[part].names
+    others = [*({"dispersion"} & fit.estimates.keys()), *family.exponents]
+    constant = part == "dispersion" and not fit.design.part(part).varies
+    check_choice("parameter", parameter, [*names, *(others if part == "mean" or constant else ())])
+    if method == "ml" and fit.model.correction == "leverage":
+        raise InputError("Profile the plain maximum-likelihood fit, or one with small_sample=True.")
+    if parameter in names and part != "dispersion":
+        path = _coefficient(fit, parameter, part)
+        return path, path, parameter if part == "mean" else f"{part}: {parameter}"
+    if not fit.model.has_criterion:
         raise InputError(
-            "The moment method maximises nothing: fit by 'ml', 'pl' or 'eql' to profile this."
+            "This method maximises nothing: fit by 'ml', 'pl' or 'eql' to profile this."
         )
-    trace = _dispersion if parameter == "dispersion" else partial(_exponent, name=parameter)
+    trace: Callable[[Fitted], _Path] = partial(_exponent, name=parameter)
+    label = parameter.replace("_", " ")
+    if parameter in names:
+        trace, label = partial(_of_dispersion_model, name=parameter), f"{part}: {parameter}"
+    elif known := family.parameter(parameter) if parameter == "dispersion" else None:
+        trace, label = _dispersion, known.symbol
     curve = trace(fit)
-    path = trace(by_pseudo_likelihood(fit)) if method == "eql" else curve
-    known = family.parameter(parameter) if parameter == "dispersion" else None
-    return curve, path, known.symbol if known else parameter.replace("_", " ")
+    return curve, trace(by_pseudo_likelihood(fit)) if method == "eql" else curve, label
 
 
 def _with_sandwich(path: _Path, fit: Fitted, G: Array) -> _Path:
@@ -214,27 +227,61 @@ def _with_kurtosis(path: _Path, fit: Fitted, inner: Array, extra: Array) -> _Pat
     return replace(path, scale=scale, notes=[note, *notes])
 
 
-def _coefficient(fit: Fitted, name: str) -> _Path:
-    estimate, part = fit.params()[name], fit.design.parts["mean"]
+def _holding(fit: Fitted, name: str, part: str) -> tuple[float, Array, Callable[[float], Design]]:
+    """A coefficient's estimate and derivatives, and the design with it held at any value."""
+    estimate, columns = fit.params(part)[name], fit.design.part(part)
     if np.isnan(estimate):
         raise InputError(f"{name!r} has no finite estimate to profile.")
-    if name == "Intercept" and fit.family.mass_points:
+    if (name, part) == ("Intercept", "mean") and fit.family.mass_points:
         raise InputError("The mass points absorb the intercept, so it has no profile.")
-    j = part.names.index(name)
-    aliased = np.delete(np.array(part.names, object), find_basis(part.X).kept)
-    rest = part.without((name, *aliased))
+    j, rest = columns.names.index(name), columns.without((name, *fit.aliased(part)))
+
+    def design(value: float) -> Design:
+        offset = columns.offset + value * columns.X[:, j]
+        return fit.design.with_part(part, replace(rest, offset=offset))
+
+    return estimate, fit.jacobian(part)[[j]], design
+
+
+def _coefficient(fit: Fitted, name: str, part: str) -> _Path:
+    estimate, G, design = _holding(fit, name, part)
 
     @cache
     def criterion(value: float) -> float:
-        design = fit.design.with_part(
-            "mean", replace(rest, offset=part.offset + value * part.X[:, j])
-        )
         if has_likelihood_ratios(fit):
-            return -2 * refit(fit, design).value
-        return quasi_deviance(refit(fit, dispersion_held(design, fit), method="moments"))
+            return -2 * refit(fit, design(value)).value
+        held = dispersion_held(design(value), fit)
+        if fit.model.method == "ml":
+            return -2 * refit(fit, held).value
+        return quasi_deviance(refit(fit, held, method="moments"))
 
-    G = fit.jacobian("mean")[[j]]
-    return _with_sandwich(_Path(criterion, estimate, 2 * fit.errors(G).item(), df=fit.df), fit, G)
+    path = _Path(criterion, estimate, 2 * fit.errors(G).item(), df=fit.df_of(G).item())
+    path = _with_sandwich(path, fit, G)
+    if fit.model.correction == "cox-reid":  # restore what holding the dispersion takes away
+        held = refit(fit, dispersion_held(fit.design, fit))
+        j = fit.estimates[part].names.index(name)
+        path = replace(path, scale=(fit.bse(part)[j] / held.bse(part)[j]) ** 2)
+    return path
+
+
+def _of_variance(fit: Fitted, design: Design) -> float:
+    """Minus twice the criterion for the parameters of the variance, in a fit with one held."""
+    other = refit(fit, design)
+    if fit.model.correction == "cox-reid":
+        return -2 * restricted_value(other)
+    # A quasi-likelihood mean moves with the dispersion, and may gain a trifle by that alone.
+    return -2 * (other.value if fit.model.method == "ml" else min(other.value, fit.value))
+
+
+def _of_dispersion_model(fit: Fitted, name: str) -> _Path:
+    estimate, G, design = _holding(fit, name, "dispersion")
+    criterion = cache(lambda value: _of_variance(fit, design(value)))
+    path = _Path(criterion, estimate, 2 * fit.errors(G).item())
+    if fit.model.method == "ml":
+        return _with_sandwich(replace(path, df=fit.df_of(G).item()), fit, G)
+    columns = fit.design.part("dispersion")
+    extra = columns.X[:, [columns.names.index(name)]]
+    return _with_kurtosis(path, fit, design(0).parts["dispersion"].X, extra)
 
 
 def _dispersion(fit: Fitted) -> _Path:
@@ -249,9 +296,7 @@ def _dispersion(fit: Fitted) -> _Path:
     def criterion(level: float) -> float:
         if np.isnan(level):
             return np.nan
-        value = refit(fit, fit.design.with_part("dispersion", Part.fixed(level))).value
-        # A quasi-likelihood mean moves with the dispersion, and may gain a trifle by that alone.
-        return -2 * (value if fit.model.method == "ml" else min(value, fit.value))
+        return _of_variance(fit, fit.design.with_part("dispersion", Part.fixed(level)))
 
     step = min(2 * se, 2.0) if se > 1e-6 else 2.0 if link.unbounded else 0.05
     path = _Path(criterion, best, step, link, bounds)
@@ -261,12 +306,14 @@ def _dispersion(fit: Fitted) -> _Path:
 
 
 def _exponent(fit: Fitted, name: str) -> _Path:
+    adjusted = fit.model.correction == "cox-reid"
+
     @cache
     def at(value: float) -> Fitted:
         return refit(fit, family=fit.family.with_exponent(name, float(value)))
 
     def criterion(value: float) -> float:
-        return -2 * at(value).value
+        return -2 * (restricted_value(at(value)) if adjusted else at(value).value)
 
     def or_worst(value: float) -> float:
         try:
@@ -275,6 +322,8 @@ def _exponent(fit: Fitted, name: str) -> _Path:
             return np.inf
 
     bounds = _EXPONENT_RANGE[name]
+    if name in fit.estimates and not bounds[0] <= (own := fit.eta[name].item()) <= bounds[1]:
+        bounds = min(bounds[0], own - 2), max(bounds[1], own + 2)
     grid = np.linspace(*bounds, 13)
     heights = np.array([or_worst(value) for value in grid])
     if np.ptp(heights) < 1e-6:

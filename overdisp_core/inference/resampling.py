@@ -16,11 +16,13 @@ from ..estimators.stack import solve, summarise
 from ..guards import check_alpha, quiet
 from ..result import cautions
 from ..result.fit import Fit, record
-from ..result.fitted import Fitted
+from ..result.fitted import Fitted, critical
 from .chunks import chunks, footprint, report_failures, run, run_random
 from .common import Plottable
 
 _MOST_JACKKNIFE_UNITS = 50_000
+_HUGE = 1e300  # stands for a replicate on a boundary, so that a quantile can be interpolated
+_LOST = "did not give every estimate, and are left out of those that they lack"
 
 
 class Resampled(Plottable):
@@ -43,43 +45,81 @@ class Resampled(Plottable):
     def __init__(
         self, fit: Fitted, values: Array, title: str, kind: str, frequency: Array | None = None
     ) -> None:
+        """``values`` has the mean's coefficients, the dispersion, and the other coefficients."""
+        self._fit, self._frequency = fit, frequency
+        parts = ["mean", *(p.name for p in fit.family.named_parameters)]
+        widths = np.cumsum([len(fit.estimates[name].names) for name in parts])
+        blocks = np.hsplit(np.delete(values, widths[0], axis=1), widths[:-1])
+        self._parts = {k: _masked(fit.params(k), b) for k, b in zip(parts, blocks, strict=True)}
         estimate, dispersion = fit.params(), Fit(fit).dispersion
         if isinstance(dispersion, float) and not fit.fixed("dispersion"):
             estimate = pd.concat([estimate, pd.Series({"(dispersion)": dispersion})])
-        values = np.where(estimate.notna(), values[:, : len(estimate)], np.nan)
-        self.replicates = pd.DataFrame(values, columns=estimate.index)
-        self.failed = int(np.isnan(values[:, estimate.notna()]).any(axis=1).sum())
-        lost = "did not give every estimate, and are left out of those that they lack"
-        notes = report_failures(self.failed, len(values), lost)
+        self.replicates = _masked(estimate, values[:, : len(estimate)])
+        self.failed = _incomplete(estimate, self.replicates)
+        notes = report_failures(self.failed, len(values), _LOST)
         notes += [] if kind == "clusters" else cautions.of_independence(fit)
+        if fit.model.small_sample and frequency is None:
+            notes.append("Percentile intervals have no small-sample form, and may be too short.")
+        self._df = np.append(fit.df_of(fit.jacobian("mean")), fit.df)[: len(estimate)]
+        table = self._summary(estimate, self.replicates, self._df, 0.05)
+        self.bse, self.bias = (table[c].iloc[: widths[0]].rename(None) for c in ("se", "bias"))
+        shown = [name for name in parts[1:] if name == "zero" or fit.design.part(name).varies]
+        for name in shown:
+            lost = _incomplete(fit.params(name), self._parts[name])
+            notes += [f"In the {name} part, {lost:,} replicates {_LOST}."] if lost else []
+        others = [self._of(name, 0.05).add_prefix(f"{name}: ", axis=0) for name in shown]
+        super().__init__(table, title, notes, shown=pd.concat([table, *others]))
+
+    @quiet
+    def _summary(
+        self, estimate: pd.Series, replicates: pd.DataFrame, df: Array, alpha: float
+    ) -> pd.DataFrame:
+        check_alpha(alpha)
+        values, frequency = replicates.to_numpy(), self._frequency
         w = ~np.isnan(values) * (1.0 if frequency is None else frequency[:, None])
         n = w.sum(axis=0)
         centre = np.nansum(w * values, axis=0) / n
-        squares = np.where(n > 1, np.nansum(w * (values - centre) ** 2, axis=0), np.nan)
+        squares = np.nansum(w * (values - centre) ** 2, axis=0)
+        squares = np.where((n > 1) & np.isfinite(centre), squares, np.nan)
         if frequency is None:
-            bias, variance = centre - estimate, squares / (n - 1)
+            bias, se = centre - estimate, np.sqrt(squares / (n - 1))
+            ends = replicates.clip(-_HUGE, _HUGE).quantile([alpha / 2, 1 - alpha / 2]).to_numpy()
+            lower, upper = np.where(np.abs(ends) > np.sqrt(_HUGE), ends * np.inf, ends)
         else:
-            bias, variance = (n - 1) * (centre - estimate), squares * (n - 1) / n
-        self._fit, self._jackknife = fit, frequency is not None
-        self.table = pd.DataFrame({"estimate": estimate, "bias": bias, "se": np.sqrt(variance)})
-        self.bse, self.bias = (
-            self.table[c].iloc[: len(fit.params())].rename(None) for c in ("se", "bias")
-        )
-        super().__init__(self.table.join(self._interval(0.05)), title, notes)
+            bias, se = (n - 1) * (centre - estimate), np.sqrt(squares * (n - 1) / n)
+            lower, upper = (estimate + side * critical(alpha, df) * se for side in (-1, 1))
+        columns = {"estimate": estimate, "bias": bias, "se": se, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns)
 
-    def _interval(self, alpha: float) -> pd.DataFrame:
-        check_alpha(alpha)
-        if self._jackknife:
-            reach = self._fit.critical(alpha) * self.table["se"]
-            ends = self.table["estimate"] - reach, self.table["estimate"] + reach
-        else:
-            ends = self.replicates.quantile(alpha / 2), self.replicates.quantile(1 - alpha / 2)
-        return pd.DataFrame(dict(zip(("lower", "upper"), ends, strict=True)))
+    def _of(self, part: str, alpha: float) -> pd.DataFrame:
+        df = self._fit.df_of(self._fit.jacobian(part))
+        return self._summary(self._fit.params(part), self._parts[part], df, alpha)
 
-    @quiet
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, part: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """A copy of ``table``; or the same for the "mean", "zero" or "dispersion" coefficients.
+
+        Those are on the scale of their link, as in :meth:`Fit.tidy <overdisp_core.Fit.tidy>`.
+        """
+        if part is None:
+            return self._summary(self.table["estimate"], self.replicates, self._df, alpha)
+        self._fit.check_part(part)
+        check_choice("part", part, self._parts)
+        if part != "mean":
+            lost = _incomplete(self._fit.params(part), self._parts[part])
+            report_failures(lost, len(self.replicates), _LOST)
+        return self._of(part, alpha)
+
+    def conf_int(self, alpha: float = 0.05, *, part: str = "mean") -> pd.DataFrame:
         """Percentile intervals from a bootstrap, or Wald intervals from a jackknife."""
-        return self._interval(alpha).iloc[: len(self.bse)]
+        return self.tidy(part, alpha)[["lower", "upper"]]
+
+
+def _masked(estimate: pd.Series, values: Array) -> pd.DataFrame:
+    return pd.DataFrame(np.where(estimate.notna(), values, np.nan), columns=estimate.index)
+
+
+def _incomplete(estimate: pd.Series, replicates: pd.DataFrame) -> int:
+    return int(np.isnan(replicates.to_numpy()[:, estimate.notna()]).any(axis=1).sum())
 
 
 def _units(fit: Fitted, kind: str | None, choices: tuple[str, ...]) -> tuple[str, Array]:
@@ -99,7 +139,7 @@ def _units(fit: Fitted, kind: str | None, choices: tuple[str, ...]) -> tuple[str
 
 def _estimates(fit: Fitted, count: int, **stack: Array) -> Array:
     found = summarise(solve(fit.model, fit.design, **stack), fit.design, count)
-    return np.column_stack([found.params, found.dispersion])
+    return np.column_stack([found.params, found.dispersion, found.others])
 
 
 def _as_weights(design: Design, kind: str, times: Array) -> dict[str, Array]:

@@ -9,20 +9,24 @@ import pandas as pd
 from formulaic.utils.constraints import LinearConstraints
 from scipy import special
 
+from ..arrays import Array
+from ..design.coding import Part
 from ..design.columns import check_choice, unknown
 from ..design.rank import find_basis
 from ..errors import InputError
 from ..guards import quiet
 from ..result import cautions
+from ..result.estimates import listed
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted
-from ..result.table import Table
-from .common import Test, base_fit, intercept_only
+from ..result.table import Table, number
+from .common import Test, intercept_only, simpler_fit, unadjusted
 from .nesting import in_order, nest
-from .validity import tail, valid_test, wald_statistic, with_any_sandwich
+from .validity import valid_test, wald_verdict, with_any_sandwich
 
 
 def _likelihood_of(fit: Fitted) -> float:
+    fit = unadjusted(fit)
     if fit.llf is None or fit.model.correction != "none":
         raise InputError(
             f"This needs a maximised likelihood, and the {fit.family.name} fit by "
@@ -45,8 +49,9 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     ----------
     fit : Fit
     against : Fit, "base" or "intercept"
-        Another fit, smaller or larger; the Poisson or binomial model, which tests for
-        overdispersion; or a constant mean with the same model for the dispersion.
+        Another fit, smaller or larger; the Poisson or binomial model, with any hurdle or
+        truncation, which tests for overdispersion; or a constant mean with the same model for
+        the dispersion.
 
     Examples
     --------
@@ -61,7 +66,8 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
         other = record(against)
     else:
         check_choice("comparison", against, ("base", "intercept"))
-        other = base_fit(fitted) if against == "base" else intercept_only(fitted)
+        plain = fitted.family.without_dispersion
+        other = simpler_fit(fitted, plain) if against == "base" else intercept_only(fitted)
         if other is fitted:
             raise InputError(f"The {fit.family} fit is the base model: give a second fit to test.")
     pair = nest(*in_order(*with_any_sandwich([other, fitted])))
@@ -77,12 +83,15 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     if test.name == name:
         return Test(title, name, test.statistic, pair.df, test.p, *test.notes)
     more = {test.name: test.statistic} if test.name else {}
+    more |= {"denominator df": test.df_resid} if test.df_resid < np.inf else {}
     return Test(title, name, statistic, pair.df, test.p, *test.notes, **more)
 
 
 @quiet
-def wald_test(fit: Fit, hypothesis: str | Sequence[str] | None = None) -> Test:
-    """Wald test of coefficients of the mean, with the fit's own covariance.
+def wald_test(
+    fit: Fit, hypothesis: str | Sequence[str] | None = None, *, part: str = "mean"
+) -> Test:
+    """Wald test of the coefficients of one predictor, with the fit's own covariance.
 
     Parameters
     ----------
@@ -90,6 +99,7 @@ def wald_test(fit: Fit, hypothesis: str | Sequence[str] | None = None) -> Test:
     hypothesis : str or list of str, optional
         Terms or coefficients that are all zero, or equations such as ``"a = 2 * b"`` (put
         awkward names in backticks). The default is every coefficient but the intercept.
+    part : {"mean", "zero", "dispersion"}
 
     Examples
     --------
@@ -99,18 +109,53 @@ def wald_test(fit: Fit, hypothesis: str | Sequence[str] | None = None) -> Test:
     3.6
     """
     fitted = record(fit)
-    names, terms = list(fit.params.index), fitted.design.parts["mean"].terms
+    fitted.check_part(part)
+    if part != "mean" and fitted.model.assumes_normal_squares:
+        raise InputError(
+            "This dispersion's standard errors treat the residuals as normal, so a Wald test "
+            "would not hold its level. Use od.anova(fit, part='dispersion')."
+        )
+    params, notes = fitted.params(part), cautions.of_part(fitted, part)
+    known, aliased = params.notna().to_numpy(), fitted.aliased(part)
     if hypothesis is None:
-        hypothesis = [name for name in fit.params.dropna().index if name != "Intercept"]
-    rows, values = [], []
+        slopes = params.drop([*aliased, "Intercept"], errors="ignore")
+        hypothesis = list(slopes.dropna().index)
+        if len(lost := slopes.index[slopes.isna()]):
+            notes.append(f"This leaves out {listed(lost)}, with no finite estimate. Use od.anova.")
+    L, values = _equations(fitted.design.part(part), aliased, hypothesis)
+    if L[:, ~known].any():
+        lacking = listed(params.index[~known])
+        raise InputError(f"The hypothesis involves coefficients with no estimate: {lacking}.")
+    gap, independent = L[:, known] @ params[known] - values, find_basis(L.T).kept
+    if len(find_basis(np.column_stack([L, values]).T).kept) > len(independent) or not L.any():
+        raise InputError("The equations of the hypothesis are empty, or contradict each other.")
+    test = wald_verdict(fitted, L[independent] @ fitted.jacobian(part), gap[independent])
+    if np.isnan(test.statistic):
+        raise InputError("The covariance is singular for this hypothesis: too few clusters?")
+    df = len(independent)
+    if test.df_resid < np.inf:
+        note = f"F on {df} and {number(test.df_resid, 'df')} df."
+        return Test("Wald test", "F", test.statistic / df, df, test.p, note, *notes)
+    return Test("Wald test", "χ²", test.statistic, df, test.p, *notes)
+
+
+def _equations(
+    part: Part, aliased: Sequence[str], hypothesis: str | Sequence[str]
+) -> tuple[Array, Array]:
+    """The hypothesis as Lβ = values."""
+    names, rows, values = list(part.names), [], []
+    terms = {
+        _bare(term): [name for name in own if name not in aliased] or list(own)
+        for term, (_, own) in part.terms.items()
+    }
     for item in [hypothesis] if isinstance(hypothesis, str) else hypothesis:
-        if item in terms or item in names:
-            for name in terms[item][1] if item in terms else [item]:
+        if _bare(item) in terms or item in names:
+            for name in terms.get(_bare(item), [item]):
                 rows.append(np.array(names) == name)
                 values.append(0.0)
             continue
         if "=" not in str(item):
-            raise unknown("term or coefficient", item, dict.fromkeys([*terms, *names]))
+            raise unknown("term or coefficient", item, dict.fromkeys([*part.terms, *names]))
         try:
             parsed = LinearConstraints.from_spec(item, variable_names=names)
         except Exception as error:
@@ -119,24 +164,13 @@ def wald_test(fit: Fit, hypothesis: str | Sequence[str] | None = None) -> Test:
         values.extend(parsed.constraint_values)
     if not rows:
         raise InputError("There is no coefficient to test.")
-    L, known = np.array(rows, float), fit.params.notna().to_numpy()
-    if L[:, ~known].any():
-        raise InputError(
-            f"The hypothesis involves coefficients with no estimate: {fit.not_estimable}."
-        )
-    gap, independent = L[:, known] @ fit.params[known] - values, find_basis(L.T).kept
-    if len(find_basis(np.column_stack([L, values]).T).kept) > len(independent) or not L.any():
-        raise InputError("The equations of the hypothesis are empty, or contradict each other.")
-    df, notes = len(independent), cautions.of_covariance(fitted)
-    statistic = wald_statistic(fitted, L[independent] @ fitted.jacobian("mean"), gap[independent])
-    if np.isnan(statistic):
-        raise InputError("The covariance is singular for this hypothesis: too few clusters?")
-    p = tail(statistic, df, fitted.df)
-    if fitted.df < np.inf:
-        return Test(
-            "Wald test", "F", statistic / df, df, p, f"F on {df} and {fitted.df} df.", *notes
-        )
-    return Test("Wald test", "χ²", statistic, df, p, *notes)
+    return np.array(rows, float), np.array(values)
+
+
+def _bare(term: object) -> str:
+    """A term's name, however its calls were spaced and its powers written."""
+    text = str(term)
+    return text.replace(" ", "").replace("^", "**").replace('"', "'") if "(" in text else text
 
 
 def goodness_of_fit(fit: Fit) -> Table:
@@ -159,16 +193,16 @@ def goodness_of_fit(fit: Fit) -> Table:
     statistic = np.array(
         [fitted.weights @ (r[0] ** 2 / scale) for r in (rows.deviance, rows.pearson)]
     )
-    p = (
-        np.nan
-        if estimated or df == 0 or fitted.design.group is not None
-        else special.chdtrc(df, statistic)
-    )
+    p = special.chdtrc(df, statistic)
+    if estimated or df == 0 or fitted.design.group is not None:
+        p[:] = np.nan
+    elif fitted.family.zeros:  # its deviance residuals are only approximate
+        p[0] = np.nan
     columns = {"statistic": statistic, "df": df, "ratio": statistic / (df or np.nan), "p": p}
     table = pd.DataFrame(columns, ["deviance", "Pearson X²"])
     note = "The dispersion was fitted to these residuals, so their size cannot test the model."
     notes = [note] if estimated else cautions.of_independence(fitted)
-    return Table(table, "Goodness of fit", notes, shown=table.dropna(axis=1))
+    return Table(table, "Goodness of fit", notes, shown=table.dropna(axis=1, how="all"))
 
 
 @quiet

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -57,8 +57,8 @@ class BetaBinomial(Summed, ExcessFamily):
         return 32 if self.negative else 1
 
     @property
-    def takes_zeros(self) -> bool:
-        return not self.negative
+    def overdispersed_only(self) -> BetaBinomial:
+        return replace(self, negative=False, dispersion_link=LOGIT) if self.negative else self
 
     def excess(self, size: Array, eta: Eta) -> Jet:
         return Jet(size - 1.0)

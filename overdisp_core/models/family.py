@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -17,8 +18,9 @@ if TYPE_CHECKING:
     from .mass_points import MassPoints
     from .mixtures import Mixture
     from .quasi import VarianceFamily
+    from .zeros import ExtraZeros
 
-QUASI_METHODS = ("moments", "pl", "eql")
+QUASI_METHODS = ("moments", "pl", "eql", "quadratic")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Parameter:
     """Whether it shapes the variance function, and so means nothing without dispersion."""
     held: bool = False
     """Whether it stays where it starts, to identify the others."""
+    atom: bool = False
+    """Whether it places or weighs a mass point."""
 
     @property
     def vanishes(self) -> bool:
@@ -97,6 +101,11 @@ class Family:
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
+    @property
+    def named_parameters(self) -> tuple[Parameter, ...]:
+        """Those that a user can fix or model, which are all but the mass points."""
+        return tuple(p for p in self.parameters if not p.atom)
+
     def parameter(self, name: str) -> Parameter | None:
         return next((p for p in self.parameters if p.name == name), None)
 
@@ -113,9 +122,23 @@ class Family:
         return None
 
     @property
-    def takes_zeros(self) -> bool:
-        """Whether a process for extra zeros can be added."""
-        return "ml" in self.methods and self.link.unbounded
+    def zeros(self) -> ExtraZeros | None:
+        """Its model for the zeros, if they are inflated, behind a hurdle or truncated."""
+        return None
+
+    @property
+    def without_dispersion(self) -> Family:
+        """The base model, or what stands for it if some counts cannot be observed."""
+        return self.base
+
+    @property
+    def overdispersed_only(self) -> Family:
+        """The family without the option of a negative dispersion."""
+        return self
+
+    def around_counts(self, wrap: Callable[[Family], Family]) -> Family:
+        """The family with a model for the zeros wrapped around its distribution of counts."""
+        return wrap(self)
 
     @property
     def exponents(self) -> dict[str, float | None]:
@@ -147,6 +170,13 @@ class Family:
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         raise NotImplementedError
 
+    def kernel(self, y: Array, size: Array, eta: Eta) -> Jet:
+        """The log-density, less `saturated`, which does not depend on the predictors."""
+        return self.log_density(y, size, eta)
+
+    def saturated(self, y: Array, size: Array) -> Array:
+        return np.zeros_like(y)
+
     def log_zero(self, size: Array, eta: Eta) -> Jet:
         """log P(Y = 0), with a small relative error even when that probability is nearly one."""
         return self.log_density(np.zeros(1), size, eta)
@@ -166,11 +196,36 @@ class Family:
     def variance(self, size: Array, eta: Eta) -> Jet:
         raise NotImplementedError
 
+    def count_mean(self, size: Array, eta: Eta) -> Jet:
+        """The mean of the count part, before any zeros are added or removed."""
+        return self.mean(size, eta)
+
+    def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array]:
+        """The third and fourth of the negative binomial or beta-binomial with this variance."""
+        mu, V = self.mean(size, eta).value, self.variance(size, eta).value
+        a = V / self.base.variance_at(size, mu) - 1
+        if not self.proportions:
+            return V * (1 + 2 * a), V * (1 + 6 * a * (1 + a))
+        m, pi = size, mu / size
+        rho = np.clip(np.nan_to_num(a / (m - 1)), 0, 1 - 1e-9)
+        q, t = pi * (1 - pi), rho / (1 - rho)
+        above = 1 - t + 6 * m * t * (1 + m * t) * (1 - 3 * q) + 3 * q * (m - 2 + m * m * t)
+        kurtosis = above * (1 + t) / (m * q * (1 + 2 * t) * (1 + 3 * t) * (1 + m * t))
+        return V * (1 - 2 * pi) * (1 + 2 * m * t) / (1 + 2 * t), V * V * (kurtosis - 3)
+
     def information(self, size: Array, eta: Eta) -> Array:
         """The working weight (∂μ/∂η)² / V: each row's information about the mean's predictor."""
         held = {name: Jet(e.value) for name, e in eta.items()}
         mu = self.mean(size, {**held, "mean": Jet.variable("mean", eta["mean"].value)})
         return np.nan_to_num(mu.grad["mean"] ** 2 / self.variance(size, held).value)
+
+    def variance_slopes(self, size: Array, eta: Eta, name: str) -> Array:
+        """The derivative of log V in one predictor."""
+        held = {k: Jet(e.value) for k, e in eta.items()}
+        V = self.variance(size, {**held, name: Jet.variable(name, eta[name].value)})
+        if name in V.grad:
+            return V.grad[name] / V.value
+        return np.log(self.variance(size, {**held, name: held[name] + 1e-5}).value / V.value) / 1e-5
 
     def unit_deviance(self, y: Array, size: Array, eta: Eta) -> Array:
         """The base model's deviance about the mean, divided by the inflation of the variance."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .family import Family, Parameter
 from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link
 from .mixtures import Mixture, check_count
+from .zeros import ExtraZeros
 
 MOST_POINTS = 20
 
@@ -22,22 +23,45 @@ class MassPoints(Mixture):
     """The effect is zₖ with probability pₖ, which is proportional to exp(massₖ)."""
 
     points: int | None = None
+    inner: Family | None = field(default=None, repr=False)
 
     variance_formula = "that of the mixture over the mass points"
     mean_may_drift = True
-    takes_zeros = False  # a point at minus infinity is already that
 
     def __post_init__(self) -> None:
         check_count(self.points, "points", MOST_POINTS)
 
     @property
+    def conditional(self) -> Family:
+        return self.inner or self.base
+
+    def around_counts(self, wrap: Callable[[Family], Family]) -> Family:
+        return replace(self, inner=wrap(self.base))
+
+    @property
+    def zeros(self) -> ExtraZeros | None:
+        return self.conditional.zeros
+
+    @property
+    def separable(self) -> bool:  # type: ignore[override]
+        return self.conditional.separable
+
+    @property
+    def mean_scales(self) -> bool:  # type: ignore[override]
+        return self.conditional.mean_scales
+
+    @property
+    def without_dispersion(self) -> Family:
+        return self.conditional.without_dispersion
+
+    @property
     def name(self) -> str:
-        return f"{self.base.name}-npml"
+        return f"{self.conditional.name}-npml"
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return tuple(
-            Parameter(f"{kind} {k}", f"{kind} {k}", LOG, (0.0,), edges, held=k == 0)
+        return self.conditional.parameters + tuple(
+            Parameter(f"{kind} {k}", f"{kind} {k}", LOG, (0.0,), edges, held=k == 0, atom=True)
             for kind, edges in (("point", (-1, 1)), ("mass", (-1,)))
             for k in range(self.points or 0)
         )
@@ -80,21 +104,24 @@ class MassPoints(Mixture):
 
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         z, log_p = self.atoms(eta, y)
-        return jets.log_sum_exp(self.base.log_density(y, size, self.given(z, eta)) + log_p)
+        return jets.log_sum_exp(self.conditional.log_density(y, size, self.given(z, eta)) + log_p)
 
     def _average(self, f: Callable[[Eta], Jet], eta: Eta, *like: Array) -> Jet:
         z, log_p = self.atoms(eta, *like)
         return (f(self.given(z, eta)) * jets.exp(log_p)).linear(lambda a: a.sum(axis=0))
 
     def mean(self, size: Array, eta: Eta) -> Jet:
+        return self._average(lambda given: self.conditional.mean(size, given), eta)
+
+    def count_mean(self, size: Array, eta: Eta) -> Jet:
         return self._average(lambda given: self.base.mean(size, given), eta)
 
     def variance(self, size: Array, eta: Eta) -> Jet:
-        base, mu = self.base, self.mean(size, eta)
-        return self._average(lambda e: base.variance(size, e) + (base.mean(size, e) - mu) ** 2, eta)
+        f, mu = self.conditional, self.mean(size, eta)
+        return self._average(lambda e: f.variance(size, e) + (f.mean(size, e) - mu) ** 2, eta)
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
-        return self._average(lambda given: Jet(self.base.cdf(y, size, given)), eta, y).value
+        return self._average(lambda given: Jet(self.conditional.cdf(y, size, given)), eta, y).value
 
     def draw_effect(self, rng: np.random.Generator, eta: Eta, shape: tuple[int, ...]) -> Array:
         z, log_p = (a.value for a in self.atoms(eta))

@@ -29,17 +29,25 @@ def check_count(value: object, name: str, most: int) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture(Family):
-    """The base model, given a random effect on the scale of the link."""
+    """A family that holds given a random effect on the scale of the link."""
 
     cost = 8
+
+    @property
+    def conditional(self) -> Family:
+        return self.base
 
     @property
     def allowed_links(self) -> tuple[str, ...]:
         return self.base.links if self.proportions else ("log",)
 
     def given(self, t: Jet | Array, eta: Eta) -> Eta:
-        """The base model's predictor, given the effect."""
-        return {"mean": eta["mean"] + t}
+        """The predictors, given the effect."""
+        return {**eta, "mean": eta["mean"] + t}
+
+    def spread(self, eta: Eta) -> Array:
+        """The variance of the effect, to first order."""
+        raise NotImplementedError
 
     def log_prior(self, t: Jet, eta: Eta) -> Jet:
         raise NotImplementedError
@@ -62,16 +70,12 @@ class Mixture(Family):
             t = self.draw_effect(rng, eta, shape)
         else:
             t = self.draw_effect(rng, eta, (*shape[:-1], group.max() + 1))[..., group]
-        return self.base.sample(rng, size, self.given(t, eta))
+        return self.conditional.sample(rng, size, self.given(t, eta))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ContinuousMixture(Mixture):
     """A mixture over a log-concave density, integrated on nodes that follow each row."""
-
-    def spread(self, eta: Eta) -> Array:
-        """The variance of the effect, to first order."""
-        raise NotImplementedError
 
     def prior_cdf(self, t: Array, eta: Eta) -> Array:
         raise NotImplementedError

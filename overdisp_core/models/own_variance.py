@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from . import jets
 from .family import Parameter
 from .jets import Eta, Jet
 from .links import IDENTITY, LOGIT, Link
-from .quasi import ExcessFamily, VarianceFamily
+from .quasi import ExcessFamily, VarianceFamily, check_number, exponent
 
 
 def _differentiate(function: Callable[..., Array], *arguments: Jet) -> Jet:
@@ -88,8 +87,9 @@ class ProportionVariance(ExcessFamily):
 
     Parameters
     ----------
-    size_power, mean_power : float
-        The exponents δ₁ and δ₂.
+    size_power, mean_power : float or None
+        The exponents δ₁ and δ₂. None estimates either or both, by pseudo-likelihood or extended
+        quasi-likelihood. That needs many rows, which differ widely in m and in π.
     function : callable, optional
         ``function(m, pi)`` gives f for arrays, in place of the powers.
 
@@ -103,15 +103,16 @@ class ProportionVariance(ExcessFamily):
     """
 
     link: Link = field(default=LOGIT, repr=False)
-    size_power: float = 1.0
-    mean_power: float = 0.0
+    size_power: float | None = 1.0
+    mean_power: float | None = 0.0
     function: Callable[[Array, Array], Array] | None = None
 
     def __post_init__(self) -> None:
-        for power in (self.size_power, self.mean_power):
-            if not isinstance(power, Real) or not 0 <= float(power) < np.inf:
-                raise InputError(f"The exponents must be numbers, at least zero; got {power!r}.")
+        check_number(self.size_power, "size_power")
+        check_number(self.mean_power, "mean_power")
         if self.function is not None:
+            if (self.size_power, self.mean_power) != (1, 0):
+                raise InputError("Give either the exponents or a function in their place.")
             _try_function(self.function, "m, pi", (np.array([2.0, 30.0]), np.array([0.2, 0.6])))
 
     @property
@@ -120,7 +121,9 @@ class ProportionVariance(ExcessFamily):
 
     @property
     def variance_formula(self) -> str:
-        powers = f"(m − 1)^{self.size_power:g} (π(1 − π))^{self.mean_power:g}"
+        first = "δ₁" if self.size_power is None else f"{self.size_power:g}"
+        second = "δ₂" if self.mean_power is None else f"{self.mean_power:g}"
+        powers = f"(m − 1)^{first} (π(1 − π))^{second}"
         return f"mπ(1 − π)[1 + φ{powers if self.function is None else 'f(m, π)'}]"
 
     @property
@@ -129,25 +132,28 @@ class ProportionVariance(ExcessFamily):
 
     @property
     def exponents(self) -> dict[str, float | None]:
-        powers: dict[str, float | None] = {
-            "size_power": self.size_power,
-            "mean_power": self.mean_power,
-        }
+        powers = {"size_power": self.size_power, "mean_power": self.mean_power}
         return powers if self.function is None else {}
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        both = exponent("δ₁", (1.0,), "size_power"), exponent("δ₂", (0.0, 1.0), "mean_power")
+        return super().parameters + tuple(p for p in both if getattr(self, p.name) is None)
 
     def excess(self, size: Array, eta: Eta) -> Jet:
         if self.function is not None:
             return _differentiate(self.function, Jet(size), self.rate(eta))
-        return (
-            self.base.variance(np.ones(1), eta) ** self.mean_power * (size - 1) ** self.size_power
-        )
+        first, second = (eta[k] if v is None else Jet(v) for k, v in self.exponents.items())
+        log_f = first * np.log(np.maximum(size - 1, 1))
+        log_f = log_f + second * jets.log(self.base.variance(np.ones(1), eta))
+        return jets.exp(log_f) * ((size > 1) | (self.size_power == 0))
 
 
 @dataclass(frozen=True, kw_only=True)
 class WilliamsIII(ProportionVariance):
     """The logistic-normal variance to first order in σ²: Hinde and Demétrio (4)."""
 
-    mean_power: float = 1.0
+    mean_power: float | None = 1.0
 
     name = "logistic-normal (Williams type III)"
     variance_formula = "mπ(1 − π)[1 + σ²(m − 1)π(1 − π)]"

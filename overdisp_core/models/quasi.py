@@ -25,9 +25,9 @@ def check_number(value: object, name: str) -> None:
         raise InputError(f"{name} must be a finite number, or None to estimate it; got {value!r}.")
 
 
-def exponent(symbol: str, starts: tuple[float, ...]) -> Parameter:
+def exponent(symbol: str, starts: tuple[float, ...], name: str = "power") -> Parameter:
     """The parameter for an estimated power in a variance function."""
-    return Parameter("power", symbol, IDENTITY, starts, edges=(), shape=True)
+    return Parameter(name, symbol, IDENTITY, starts, edges=(), shape=True)
 
 
 def draw_with_variance(
@@ -70,19 +70,6 @@ class VarianceFamily(Family):
 
     def for_quasi_likelihood(self) -> VarianceFamily:
         return self
-
-    def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array]:
-        """The third and fourth of the negative binomial or beta-binomial with this variance."""
-        V = self.variance(size, eta).value
-        a = V / self.base.variance(size, eta).value - 1
-        if not self.proportions:
-            return V * (1 + 2 * a), V * (1 + 6 * a * (1 + a))
-        m, pi = size, self.rate(eta).value
-        rho = np.clip(np.nan_to_num(a / (m - 1)), 0, 1 - 1e-9)
-        q, t = pi * (1 - pi), rho / (1 - rho)
-        above = 1 - t + 6 * m * t * (1 + m * t) * (1 - 3 * q) + 3 * q * (m - 2 + m * m * t)
-        kurtosis = above * (1 + t) / (m * q * (1 + 2 * t) * (1 + 3 * t) * (1 + m * t))
-        return V * (1 - 2 * pi) * (1 + 2 * m * t) / (1 + 2 * t), V * V * (kurtosis - 3)
 
     def sample(
         self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None

@@ -1,8 +1,9 @@
-"""A second process for the zeros, added to any family that has a density."""
+"""Extra zeros, a hurdle or truncation at zero, around any family that has a density."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class ExtraZeros(Family):
 
     separable = False
     mean_may_drift = True
+    truncates: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
@@ -48,8 +50,27 @@ class ExtraZeros(Family):
 
     def contains(self, other: Family) -> bool:
         if isinstance(other, ExtraZeros):
-            return other.hurdle == self.hurdle and self.counts.contains(other.counts)
+            return replace(other, counts=self.counts) == self and self.counts.contains(other.counts)
         return not self.hurdle and self.counts.contains(other)
+
+    @property
+    def zeros(self) -> ExtraZeros:
+        return self
+
+    @property
+    def without_dispersion(self) -> Family:
+        return replace(self, counts=self.base) if self.hurdle else self.base
+
+    @property
+    def overdispersed_only(self) -> Family:
+        return replace(self, counts=self.counts.overdispersed_only)
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        return self.counts.exponents
+
+    def with_exponent(self, name: str, value: float | None) -> Family:
+        return replace(self, counts=self.counts.with_exponent(name, value))
 
     def cautions(self, size: Array, eta: Eta) -> list[str]:
         return self.counts.cautions(size, eta)
@@ -68,16 +89,23 @@ class ExtraZeros(Family):
     def slack(self, size: Array, eta: Eta) -> list[Jet]:
         return self.counts.slack(size, eta)
 
+    def _logit(self, eta: Eta) -> Jet:
+        return eta["zero"]
+
+    def chance(self, eta: Eta) -> Jet:
+        """ω."""
+        return LOGIT.inverse(self._logit(eta))
+
     def _log_share(self, size: Array, eta: Eta) -> Jet:
         """The log of the factor that multiplies the probability of each positive count."""
-        share = LOGIT.log_complement(eta["zero"])
+        share = LOGIT.log_complement(self._logit(eta))
         if not self.hurdle:
             return share
         return share - jets.log1mexp(self.counts.log_zero(size, eta))
 
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         counted = self._log_share(size, eta) + self.counts.log_density(y, size, eta)
-        zero = LOGIT.log_inverse(eta["zero"])
+        zero = LOGIT.log_inverse(self._logit(eta))
         if not self.hurdle:  # log(exp(zero) + exp(counted)), from the larger of the two
             larger = zero.value > counted.value
             a, b = jets.where(larger, zero, counted), jets.where(larger, counted, zero)
@@ -87,13 +115,16 @@ class ExtraZeros(Family):
     def mean(self, size: Array, eta: Eta) -> Jet:
         return jets.exp(self._log_share(size, eta)) * self.counts.mean(size, eta)
 
+    def count_mean(self, size: Array, eta: Eta) -> Jet:
+        return self.counts.mean(size, eta)
+
     def variance(self, size: Array, eta: Eta) -> Jet:
         share, mu = jets.exp(self._log_share(size, eta)), self.counts.mean(size, eta)
         return share * self.counts.variance(size, eta) + (share * mu) * (mu - share * mu)
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         above = np.exp(self._log_share(size, eta).value) * (1 - self.counts.cdf(y, size, eta))
-        at_least = LOGIT.inverse(eta["zero"]).value
+        at_least = self.chance(eta).value
         return np.where(y < 0, 0.0, np.clip(1 - above, at_least, 1))
 
     def sample(
@@ -105,7 +136,7 @@ class ExtraZeros(Family):
             size = np.broadcast_to(size, y.shape)[zeros]
             some = {k: Jet(np.broadcast_to(e.value, y.shape)[zeros]) for k, e in eta.items()}
             y[zeros] = self._positive(rng, size, some)
-        return np.where(rng.random(y.shape) < LOGIT.inverse(eta["zero"]).value, 0.0, y)
+        return np.where(rng.random(y.shape) < self.chance(eta).value, 0.0, y)
 
     def _positive(self, rng: np.random.Generator, size: Array, eta: Eta) -> Array:
         """Invert the truncated distribution, one count at a time."""
@@ -120,8 +151,31 @@ class ExtraZeros(Family):
             going = going[(left[going] > 0) & (size[going] > count if self.proportions else True)]
         if len(going):  # the long tail, by bisection
             some = {k: Jet(e.value[going]) for k, e in eta.items()}
-            u = self.counts.cdf(y[going], size[going], some) + left[going] * np.exp(
-                log_total[going]
-            )
+            beyond = left[going] * np.exp(log_total[going])
+            u = self.counts.cdf(y[going], size[going], some) + beyond
             y[going] = self.counts.quantile(np.minimum(u, 1 - 1e-15), size[going], some).clip(30)
         return y
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truncated(ExtraZeros):
+    """Zeros cannot be observed: a hurdle that every row has crossed."""
+
+    hurdle: bool = True
+
+    truncates = True
+
+    @property
+    def name(self) -> str:
+        return f"truncated {self.counts.name}"
+
+    @property
+    def variance_formula(self) -> str:
+        return f"{self.counts.variance_formula} before truncation"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.counts.parameters
+
+    def _logit(self, eta: Eta) -> Jet:
+        return Jet(-EDGE)

@@ -6,9 +6,11 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from ..result.table import number
 from .style import COLOURS
 
 _BLUE, _RED, _GREY = COLOURS[0], COLOURS[1], "0.45"
@@ -165,7 +167,60 @@ def _convexity(result: Any, ax: Axes) -> None:
     ax.legend()
 
 
+def _added_variable(result: Any, ax: Axes) -> None:
+    x, y = result.table["candidate"], result.table["residual"]
+    line = np.array([x.min(), x.max()])
+    ax.plot(x, y, "o", color=_GREY, ms=4, alpha=0.7)
+    ax.plot(line, result.slope * line, color=_RED, label=f"slope {result.slope:.2f}")
+    ax.axhline(0, color="black", lw=0.8, ls=":")
+    ax.set(xlabel=f"{_literal(result._label)}, adjusted", ylabel="Squared residual, adjusted")
+    ax.legend()
+
+
+def _means(result: Any, ax: Axes) -> None:
+    """The last variable runs along the axis, and the others' combinations have a colour each."""
+    t, data = result.table, result.observed
+    keys = t.index.to_frame(index=False)
+    *others, last = keys.columns
+    levels = pd.Index(keys[last].unique())
+    series = keys[others].drop_duplicates().to_numpy(object) if others else [()]
+    styles = zip(series, cycle(COLOURS), cycle(["-", "--", "-.", ":"]), cycle("osD^v"))
+    in_a_series = np.zeros(len(data), bool)
+
+    def scatter(rows: Any, shift: float, colour: str) -> None:
+        x, y = data[last][rows], data.iloc[:, -1][rows]
+        if not result._curve:  # spread the points a little, and leave out levels not shown
+            x = levels.get_indexer(x).astype(float)
+            x = np.where(x < 0, np.nan, x + shift + 0.1 / len(series) * np.sin(np.arange(len(x))))
+        size, alpha = (4, 0.4) if len(data) < 1000 else (2, 0.15)
+        ax.plot(x, y, "o", color=colour, ms=size, alpha=alpha, mew=0)
+
+    for k, (values, colour, style, marker) in enumerate(styles):
+        own = t[(keys[others].to_numpy(object) == values).all(axis=1)]
+        shift = 0.6 * ((k + 0.5) / len(series) - 0.5)
+        label = ", ".join(v if isinstance(v, str) else number(v).rstrip(".") for v in values)
+        rows = (data[others].to_numpy(object) == values).all(axis=1)
+        in_a_series |= rows
+        scatter(rows, shift, colour)
+        if result._curve:
+            ax.fill_between(levels, own["lower"], own["upper"], color=colour, alpha=0.18, lw=0)
+            ax.plot(levels, own["mean"], style, color=colour, label=_literal(label))
+        else:
+            x = np.arange(len(levels)) + shift
+            ax.vlines(x, own["lower"], own["upper"], color=colour, lw=2)
+            ax.plot(x, own["mean"], marker, color=colour, label=_literal(label))
+    scatter(~in_a_series, 0, _GREY)
+    if not result._curve:
+        ax.set_xticks(range(len(levels)), [_literal(level) for level in levels])
+        ax.set_xlim(-0.5, len(levels) - 0.5)
+    ax.set(xlabel=_literal(last), ylabel=_literal(result._label))
+    if others:
+        ax.legend(title=_literal(", ".join(others)))
+
+
 _PICTURES = {
+    "means": _means,
+    "added_variable": _added_variable,
     "envelope": _envelope,
     "rootogram": _rootogram,
     "mean_variance": _mean_variance,

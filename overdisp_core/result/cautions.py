@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..estimators.model import EMPIRICAL
 from .fitted import Fitted
 
+_FEW = 30  # with fewer, a 95% interval from the normal distribution covers less than 94%
 MASS_POINTS = (
     "Standard errors, tests and intervals from mass points take the number of points as known, "
     "and can be far too confident. Check them with od.bootstrap, or fit the Poisson or binomial "
@@ -36,9 +39,37 @@ def of_dispersion(fit: Fitted) -> list[str]:
     notes = []
     if fit.model.assumes_normal_squares:
         notes.append(
-            "The dispersion's standard error treats the residuals as normal, so it is too small "
-            "for skewed counts. With method 'moments' or 'pl', dispersion_cov='cumulants' does not."
+            "The dispersion's standard error treats the residuals as normal, so its interval "
+            "misses too often for skewed counts. For one that holds its level, use od.profile, or "
+            "dispersion_cov='cumulants' with method 'moments' or 'pl'."
         )
     if fit.design.cluster is not None:
         notes.append("The dispersion's standard error does not allow for the clusters.")
     return notes
+
+
+def of_part(fit: Fitted, part: str) -> list[str]:
+    """For a result that rests on the covariance of one predictor's coefficients."""
+    return [*of_covariance(fit), *(of_dispersion(fit) if part == "dispersion" else ())]
+
+
+def of_size(fit: Fitted) -> list[str]:
+    """For intervals that take an estimated variance as known, when there is little to go on."""
+    model, design = fit.model, fit.design
+    if model.small_sample or fit.family.mass_points:
+        return []
+    if design.group is not None:
+        count, unit = design.group.max() + 1, "groups"
+    elif design.cluster is not None and model.cov in EMPIRICAL:
+        count, unit = design.cluster.max() + 1, "clusters"
+    elif model.sandwich or ("dispersion" in fit.estimates and not fit.fixed("dispersion")):
+        if fit.df < np.inf and model.correction != "none" and not model.sandwich:
+            return []  # it has both the correction and t already
+        count, unit = fit.df_resid, "residual degrees of freedom"
+    else:
+        return []
+    note = (
+        f"With only {count} {unit}, these intervals are likely to be too short and the p-values "
+        "too small. Fit with small_sample=True to allow for that."
+    )
+    return [note] if count < _FEW else []

@@ -95,9 +95,7 @@ def read(piece: Piece, design: Design, cov: Covariance, found: Findings) -> dict
     if not np.isfinite(cov.model_based).all():
         raise ConvergenceError("The search ended at a point that is not a maximum.")
     estimates = {name: _one(piece, design, name, eta[name][0], cov, found) for name in eta}
-    if family.mass_points:
-        return estimates
-    for parameter in problem.parameters:
+    for parameter in (p for p in problem.parameters if not p.atom):
         estimate = estimates[parameter.name]
         if estimate.edge:
             value = parameter.link.value(estimate.edge * np.inf)

@@ -94,7 +94,7 @@ class Fit:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, from t for the constant-factor families and otherwise the normal."""
+        """Two-sided p-values, from t with a constant factor or ``small_sample``, else from z."""
         return self.tidy()["p"].rename(None)
 
     def cov_params(self) -> pd.DataFrame:
@@ -113,7 +113,6 @@ class Fit:
         log α, log σ, logit ρ. It has no p-values if its standard errors come from the gamma
         model or from the curvature of a quasi-likelihood; :func:`anova` tests it instead.
         """
-        check_choice("part", part, self._fitted.estimates)
         return self._fitted.coefficients(part, alpha)
 
     def summary(self) -> Table:
@@ -170,7 +169,8 @@ class Fit:
     @property
     def quasi_llf(self) -> float | None:
         """The pseudo-likelihood or extended quasi-likelihood that the method maximised."""
-        return self._fitted.value if self.method in ("pl", "eql") else None
+        model = self._fitted.model
+        return self._fitted.value if model.has_criterion and not model.has_likelihood else None
 
     @property
     def deviance(self) -> float:
@@ -248,6 +248,7 @@ class Fit:
         trials: Any = None,
         exposure: Any = None,
         offset: Any = None,
+        count: Any = None,
     ) -> pd.Series | pd.DataFrame:
         """Fitted means for new rows, or for the fitted rows.
 
@@ -255,24 +256,29 @@ class Fit:
         ----------
         data : table, optional
             The covariates, and the exposure or offset column if the fit named one.
-        kind : {"mean", "link", "variance"}
+        kind : {"mean", "link", "variance", "probability", "zero", "count"}
             The expected count or proportion, averaged over any random effect; the linear
-            predictor (without the exposure); or the variance of the count.
+            predictor (without the exposure); the variance of the count; or the probability of
+            ``count``. "zero" is the probability of an extra zero under ``zero=``, and of any
+            zero under ``hurdle=``. "count" is the mean of the count part, before any zeros are
+            added or removed.
         interval : {"confidence", "prediction"}, optional
-            A confidence interval is formed on the scale of the link. A prediction interval is
-            for a new count (of successes, for proportions), and allows for the uncertainty of
-            the mean but not of the dispersion.
+            A confidence interval is formed on the scale of the link, or of the logit for a
+            probability. A prediction interval is for a new count (of successes, for
+            proportions), and allows for the uncertainty of the mean but not of the dispersion.
         alpha : float
             One minus the coverage.
         trials, exposure, offset : str, array or number, optional
             Those of the new rows. An exposure or offset replaces the fit's own, however the fit
             spelt it, so ``exposure=1`` gives a rate even after ``offset(log(t))``.
+        count : int, str or array, optional
+            With ``kind="probability"``, the k in P(Y = k): one for all rows, or one for each.
 
         Returns
         -------
         pandas.Series, or with an interval a DataFrame
         """
-        options = {"trials": trials, "exposure": exposure, "offset": offset}
+        options = {"trials": trials, "exposure": exposure, "offset": offset, "count": count}
         return prediction.predict(self._fitted, data, kind, interval, alpha, options)
 
     @quiet

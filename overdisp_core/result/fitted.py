@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..design.build import Design
 from ..design.coding import Part
+from ..design.columns import check_choice
+from ..design.rank import find_basis
 from ..design.rows import take
 from ..errors import InputError
 from ..estimators.covariance import Covariance
@@ -23,6 +25,11 @@ from ..models.links import finite
 from ..models.stand_in import with_distribution
 from .estimates import Estimate, Findings
 from .residuals import Residuals
+
+
+def critical(alpha: float, df: Values) -> Array:
+    check_alpha(alpha)
+    return -special.stdtrit(df, alpha / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,26 +89,47 @@ class Fitted:
         estimated = self.family.constant_factor and not self.fixed("dispersion")
         return self.df_resid if estimated else np.inf
 
-    def critical(self, alpha: float) -> float:
-        check_alpha(alpha)
-        return -float(special.stdtrit(self.df, alpha / 2))
+    def df_of(self, G: Array) -> Array:
+        """Those of each quantity with these derivatives. In a small sample, each has its own."""
+        if self.covariance.freedom is None:
+            return np.full(len(G), self.df)
+        return self.covariance.df(np.nan_to_num(G))[0]
 
-    def wald(self, estimate: pd.Series, se: Array, alpha: float) -> pd.DataFrame:
-        """Tests and intervals for any estimates."""
-        z, reach = estimate / se, self.critical(alpha) * se
-        p = 2 * special.stdtr(self.df, -z.abs())
-        columns = {"estimate": estimate, "se": se, "statistic": z, "p": p}
+    def reach(self, G: Array, alpha: float) -> Array:
+        """Half the width of each quantity's interval."""
+        return critical(alpha, self.df_of(G)) * self.errors(G)
+
+    def wald(self, estimate: pd.Series, G: Array, alpha: float) -> pd.DataFrame:
+        """Tests and intervals for any estimates, from their derivatives."""
+        se, df = np.where(np.isfinite(estimate), self.errors(G), np.nan), self.df_of(G)
+        z, reach = estimate / se, critical(alpha, df) * se
+        columns = {"estimate": estimate, "se": se, "statistic": z}
+        if self.covariance.freedom:
+            columns["df"] = np.where(np.isnan(se), np.nan, df)
+        columns["p"] = 2 * special.stdtr(df, -z.abs())
         return pd.DataFrame({**columns, "lower": estimate - reach, "upper": estimate + reach})
 
     def coefficients(self, part: str, alpha: float = 0.05) -> pd.DataFrame:
-        table = self.wald(self.params(part), self.bse(part), alpha)
+        self.check_part(part)
+        table = self.wald(self.params(part), self.jacobian(part), alpha)
         if part != "mean" and self.model.assumes_normal_squares:
             table["p"] = np.nan  # it would not hold its level; od.anova has one that does
         return table
 
+    def check_part(self, part: str) -> None:
+        if part == "zero" and part not in self.estimates:
+            raise InputError("This fit has no zero part. Fit it with zero= or hurdle=.")
+        if part == "dispersion" and part not in self.estimates:
+            raise InputError(f"The {self.family.name} family has no model for a dispersion.")
+        check_choice("part", part, self.estimates)
+
     def params(self, part: str = "mean") -> pd.Series:
         e = self.estimates[part]
         return pd.Series(np.where(e.estimable, e.coef, np.nan), list(e.names), dtype=float)
+
+    def aliased(self, part: str) -> list[str]:
+        columns = self.design.part(part)
+        return list(np.delete(np.array(columns.names, object), find_basis(columns.X).kept))
 
     def bse(self, part: str = "mean") -> Array:
         return np.where(self.estimates[part].estimable, self.errors(self.jacobian(part)), np.nan)

@@ -8,19 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..design import columns
+from ..design.coding import Part
+from ..design.response import counts
 from ..design.rows import probe
-from ..design.specification import Predictors
+from ..design.specification import Predictors, own_column
 from ..errors import InputError, warn
+from ..guards import check_alpha
+from ..models import jets
 from ..models.jets import Jet, constants
-from ..models.links import LOG, finite
+from ..models.links import IDENTITY, LOG, LOGIT, finite
 from ..models.quadrature import normal_grid
-from .fitted import Fitted
+from . import cautions
+from .fitted import Fitted, critical
 from .residuals import NOTHING
 
+KINDS = ("mean", "link", "variance", "zero", "count", "probability")
 
-def quantity(fit: Fitted, size: Array, eta: dict[str, Array], kind: str = "mean") -> Jet:
+
+def quantity(
+    fit: Fitted, size: Array, eta: dict[str, Array], kind: str = "mean", count: Array | None = None
+) -> Jet:
     """A prediction with its derivatives in the predictors; NaN if the data do not determine it."""
     family = fit.family
     if kind == "link":
@@ -28,11 +37,38 @@ def quantity(fit: Fitted, size: Array, eta: dict[str, Array], kind: str = "mean"
     variables = {k: Jet.variable(k, np.nan_to_num(finite(value))) for k, value in eta.items()}
     if kind == "variance":
         f = family.variance(size, variables)
+    elif kind == "zero":
+        f = LOGIT.inverse(variables["zero"]) + np.zeros(len(eta["mean"]))
+    elif count is not None:
+        possible = count <= size if family.proportions else True
+        log_p = family.log_density(np.where(possible, count, 0), size, variables)
+        f = jets.where(possible & (log_p.value != -np.inf), jets.exp(log_p), Jet(0.0))
     else:
-        f = family.mean(size, variables) / (size if family.proportions else 1.0)
-    needed = f.grad if kind == "mean" else eta
+        f = (family.count_mean if kind == "count" else family.mean)(size, variables)
+        f = f / (size if family.proportions else 1.0)
+    needed = eta if kind == "variance" else f.grad
     unknown = sum(np.isnan(eta[name]) for name in needed) + (f.value < -NOTHING)
     return Jet(np.where(unknown, np.nan, np.where(f.value < NOTHING, 0.0, f.value)), f.grad)
+
+
+def delta(fit: Fitted, f: Jet, parts: dict[str, Part], eta: dict[str, Array], kind: str) -> Array:
+    """A prediction's derivatives in the coefficients; NaN where it is unknown or at a limit."""
+    lost = np.isnan(f.value) | np.isinf(eta["zero" if kind == "zero" else "mean"])
+    return np.where(lost[:, None], np.nan, fit.gradient(f, parts, eta))
+
+
+def check_kind(fit: Fitted, kind: str) -> None:
+    if kind == "zero" or (kind == "count" and not fit.family.zeros):
+        fit.check_part("zero")
+    if kind == "probability":
+        fit.check_counts()
+        held = fit.family.dispersion(fit.jets)
+        negative = held is not None and not fit.model.has_likelihood and np.any(held.value < 0)
+        if "ml" not in fit.family.methods or negative:
+            raise InputError(
+                f"This {fit.family.name} fit states a mean and a variance but no distribution, "
+                "so it has no probabilities. Fit a family with a likelihood by method='ml'."
+            )
 
 
 def check_row_by_row(fit: Fitted) -> None:
@@ -54,8 +90,8 @@ def check_row_by_row(fit: Fitted) -> None:
 
 def _new_rows(
     fit: Fitted, data: Any, options: dict[str, Any], needs_trials: bool
-) -> tuple[Predictors, pd.Index, Array]:
-    """The predictors of the complete rows; the labels of all; and which are complete."""
+) -> tuple[Predictors, pd.Index, Array, Array | None]:
+    """The predictors of the complete rows; the labels of all; which are complete; any counts."""
     design = fit.design
     other = "exposure" if design.proportions else "trials"
     if other in options:
@@ -65,39 +101,47 @@ def _new_rows(
     given = {
         k: columns.option(table, columns.aligned(v, data, table, k), k) for k, v in options.items()
     }
-    specification = design.specification.overridden(set(given), fit.family.link is LOG)
+    specification = design.specification.overridden(set(given) - {"count"}, fit.family.link is LOG)
     if not needs_trials and "trials" not in given:
         sources = {role: s for role, s in specification.sources.items() if role != "trials"}
         specification = replace(specification, sources=sources)
     if data is not design.frame:
         check_row_by_row(fit)
     frame, complete = specification.read(table, design.frame, given)
-    return specification.at(frame), table.index, complete
+    count = None
+    if "count" in given:
+        count = counts(frame[own_column("count")], "count=", "")
+    return specification.at(frame), table.index, complete, count
 
 
 def predict(
     fit: Fitted, data: Any, kind: str, interval: str | None, alpha: float, options: dict[str, Any]
 ) -> pd.Series | pd.DataFrame:
-    columns.check_choice("kind of prediction", kind, ("mean", "link", "variance"))
+    columns.check_choice("kind of prediction", kind, KINDS)
+    check_kind(fit, kind)
+    check_alpha(alpha)
     if interval is not None:
         choices = ("confidence", "prediction") if kind == "mean" else ("confidence",)
         columns.check_choice("interval", interval, choices)
-    family, q = fit.family, fit.critical(alpha)
-    of_count = interval == "prediction" or kind == "variance"
-    needs_trials = of_count or (kind == "mean" and not family.mean_scales)
+        _warn_of_interval(fit, interval)
+    family = fit.family
+    of_count = interval == "prediction" or kind in ("variance", "probability")
+    needs_trials = of_count or (kind in ("mean", "count") and not family.mean_scales)
     options = {role: value for role, value in options.items() if value is not None}
-    rows, index, complete = _new_rows(fit, data, options, needs_trials)
+    if ("count" in options) != (kind == "probability"):
+        raise InputError("kind='probability' and count= go together: they give P(Y = count).")
+    rows, index, complete, count = _new_rows(fit, data, options, needs_trials)
     eta = fit.eta_at(rows.parts, complete.sum())
-    f = quantity(fit, rows.size, eta, kind)
+    f = quantity(fit, rows.size, eta, kind, count)
     known = ~np.isnan(f.value)
 
     result = {kind: f.value}
     if interval == "confidence":
         if not f.grad:
             raise InputError(f"The {family.name} family has no interval for its {kind}.")
-        se = np.where(np.isinf(eta["mean"]), np.nan, fit.errors(fit.gradient(f, rows.parts, eta)))
-        lower, upper = (_end(fit, kind, rows.size, f.value, side * q * se) for side in (-1, 1))
-        result |= {"se": se, "lower": lower, "upper": upper}
+        G = delta(fit, f, rows.parts, eta, kind)
+        lower, upper = ends(fit, kind, rows.size, f.value, fit.reach(G, alpha))
+        result |= {"se": fit.errors(G), "lower": lower, "upper": upper}
     elif interval == "prediction":
         known &= ~np.isnan(quantity(fit, rows.size, eta, "variance").value)
         lower, upper = _count_interval(fit, rows, eta, known, alpha)
@@ -114,14 +158,26 @@ def predict(
     return frame if interval else frame[kind]
 
 
-def _end(fit: Fitted, kind: str, size: Array, value: Array, reach: Array) -> Array:
-    """One end of an interval that is symmetric in the log of a variance, or on the link's scale."""
-    if kind != "mean":
-        return value + reach if kind == "link" else value * np.exp(reach / value)
-    link, scale = fit.family.link, 1.0 if fit.family.proportions else size
+def _warn_of_interval(fit: Fitted, interval: str) -> None:
+    if interval == "prediction" and fit.model.sandwich:
+        warn(
+            f"A prediction interval takes the {fit.family.name} variance of a new count on trust, "
+            "which a sandwich does not mend. If that is too small, fit an overdispersed family."
+        )
+    if cautions.MASS_POINTS in cautions.of_covariance(fit):
+        warn(cautions.MASS_POINTS)
+
+
+def ends(fit: Fitted, kind: str, size: Values, value: Array, reach: Array) -> Array:
+    """An interval that is symmetric on the scale that suits the quantity, such as the link's."""
+    suited = {"link": IDENTITY, "variance": LOG, "zero": LOGIT, "probability": LOGIT}
+    link = suited.get(kind, fit.family.link)
+    scale = 1.0 if kind in suited or fit.family.proportions else size
     centre = link.predictor(value / scale)
-    end = centre + reach / (scale * link.inverse(Jet.variable("mean", centre)).grad["mean"])
-    return scale * link.value(end if link.unbounded else np.maximum(end, 0))
+    slope = scale * link.inverse(Jet.variable("mean", centre)).grad["mean"]
+    both = centre + np.array([[-1], [1]]) * np.where(reach == 0, 0, reach / slope)
+    found = scale * link.value(both if link.unbounded or kind == "link" else np.maximum(both, 0))
+    return np.where(reach == 0, value, found)
 
 
 def _count_interval(
@@ -129,7 +185,8 @@ def _count_interval(
 ) -> list[Array]:
     """Quantiles of a new count, averaged over the uncertainty in the mean's predictor."""
     family = fit.distribution
-    se = fit.errors(fit.gradient(Jet.variable("mean", eta["mean"]), rows.parts, eta))
+    G = fit.gradient(Jet.variable("mean", eta["mean"]), rows.parts, eta)
+    se = fit.reach(G, alpha) / critical(alpha, np.inf) if fit.model.small_sample else fit.errors(G)
     z, weight = normal_grid(4.5, 25, se)
     eta = {name: np.nan_to_num(finite(value)) for name, value in eta.items()}
     centre = np.where(known, eta["mean"] + z * np.nan_to_num(se), 1.0)

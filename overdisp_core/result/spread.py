@@ -10,7 +10,7 @@ from ..guards import quiet
 from ..models.family import Parameter
 from ..models.jets import Jet
 from ..models.links import finite
-from .fitted import Fitted
+from .fitted import Fitted, critical
 
 
 @quiet
@@ -41,15 +41,15 @@ def dispersion(fit: Fitted) -> tuple[Array, Array] | None:
 @quiet
 def table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
     """Each constant parameter's estimate, standard error and interval."""
-    family, q, rows = fit.family, fit.critical(alpha), {}
+    family, q, rows = fit.family, critical(alpha, fit.df), {}
     if family.mass_points:
         sigma, se = np.ravel(dispersion(fit) or ())
         rows["σ"] = [sigma, se, *(sigma * np.exp(side * q * se / sigma) for side in (-1, 1))]
-    for parameter in () if family.mass_points else family.parameters:
+    for parameter in family.named_parameters:
         name = parameter.name
         if not fit.design.part(name).varies:
             value, se = np.ravel(natural(fit, parameter))
-            reach = q * fit.bse(name).sum() if np.isfinite(se) else np.nan
+            reach = fit.reach(fit.jacobian(name), alpha).item() if np.isfinite(se) else np.nan
             ends = parameter.link.value(fit.eta[name] + np.array([-reach, reach]))
             rows[parameter.symbol] = [value, se, *ends]
     if family.reciprocal and "α" in rows:

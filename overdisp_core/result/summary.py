@@ -18,6 +18,7 @@ _METHODS = {
     "moments": "quasi-likelihood, dispersion by moments",
     "pl": "quasi-likelihood, dispersion by pseudo-likelihood",
     "eql": "extended quasi-likelihood",
+    "quadratic": "quasi-likelihood, dispersion by the optimal quadratic equation",
     "ql-ml": "quasi-likelihood, dispersion by maximum likelihood",
 }
 _COVARIANCES = {
@@ -34,6 +35,7 @@ def describe_method(model: Model, fixed: bool) -> str:
     if fixed:
         return f"{_METHODS[model.method].split(',')[0]}, dispersion held fixed"
     form = f", form {model.eql.form}" if model.method == "eql" else ""
+    form += ", moment equation" if form and model.by_moments else ""
     correction = "Cox–Reid" if model.method == "ml" else model.correction
     corrected = "" if model.correction == "none" else f" ({correction} correction)"
     return _METHODS[model.method] + form + corrected
@@ -45,6 +47,15 @@ def _covariance(fit: Fitted) -> str:
         return f"cluster sandwich ({cov})"
     name = _COVARIANCES.get(cov, f"sandwich ({cov})")
     return name if working is None else f"{name} (dispersion {number(working[0])})"
+
+
+def _adjustment(fit: Fitted) -> str:
+    if fit.covariance.freedom is None:
+        return "nothing to adjust, since no variance is estimated"
+    if fit.model.sandwich:
+        return "Bell and McCaffrey's bias-reduced sandwich, and t with their degrees of freedom"
+    correction = "Cox–Reid" if fit.model.has_likelihood else fit.model.correction
+    return f"{correction} correction, and t with Satterthwaite's degrees of freedom"
 
 
 def _sizes(design: Design) -> list[tuple[str, str]]:
@@ -77,6 +88,7 @@ def _observations(design: Design) -> str:
 
 def notes(fit: Fitted) -> list[str]:
     found = [*fit.findings.notes, *cautions.of_covariance(fit), *cautions.of_dispersion(fit)]
+    found += cautions.of_size(fit)
     return list(dict.fromkeys(found))
 
 
@@ -93,6 +105,7 @@ def summarise(fit: Fitted) -> Table:
         ("Variance", family.variance_formula),
         ("Method", describe_method(fit.model, fit.fixed("dispersion"))),
         ("Covariance", _covariance(fit)),
+        *([("Small sample", _adjustment(fit))] if fit.model.small_sample else []),
         ("Observations", _observations(design)),
         ("Fit", statistics),
     ]
@@ -106,6 +119,10 @@ def summarise(fit: Fitted) -> Table:
             tables.append(fit.coefficients(parameter.name).add_prefix(prefix, axis=0))
     tables.append(spread.table(fit).drop(index="ω", errors="ignore"))
     table = pd.concat([t for t in tables if len(t)] or tables[:1])
-    headings = {"statistic": "t" if fit.df < np.inf else "z", "lower": "2.5%", "upper": "97.5%"}
+    headings = {
+        "statistic": "t" if fit.df < np.inf or fit.covariance.freedom else "z",
+        "lower": "2.5%",
+        "upper": "97.5%",
+    }
     shown = table.rename(columns=headings).rename_axis(None)
     return Table(table, design.formula, notes(fit), facts, shown)

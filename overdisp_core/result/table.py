@@ -12,9 +12,19 @@ from numbers import Integral, Real
 import pandas as pd
 
 from ..spelling import spelt
+from . import markup
 
 _TWO_DECIMALS = {"log-likelihood", "AIC", "BIC", "AICc", "QAIC", "QAICc", "deviance", "Pearson X²"}
-_TWO_DECIMALS |= {"z", "t", "statistic", "Wald", "likelihood ratio", "quasi-deviance", "adjusted"}
+_TWO_DECIMALS |= {
+    "z",
+    "t",
+    "F",
+    "statistic",
+    "Wald",
+    "likelihood ratio",
+    "quasi-deviance",
+    "adjusted",
+}
 
 
 def number(value: object, column: object = "", digits: int = 4) -> str:
@@ -32,7 +42,9 @@ def number(value: object, column: object = "", digits: int = 4) -> str:
         return "<0.0001" if x < 1e-4 else f"{x:.4f}"
     if column in _TWO_DECIMALS:
         return f"{x:.2f}"
-    if x == 0 or column in ("df", "n", "parameters"):
+    if column in ("df", "denominator df"):
+        return f"{x:.1f}".removesuffix(".0") if x < 1000 else f"{x:,.0f}"
+    if x == 0 or column in ("n", "parameters"):
         return f"{x:,.0f}"
     return f"{x:,.0f}" if 999.95 <= abs(x) < 1e9 else f"{x:#.{digits}g}".removesuffix(".")
 
@@ -61,10 +73,28 @@ class Table:
         """A copy of the numbers."""
         return self.table.copy()
 
+    def to_latex(self) -> str:
+        """The table as it is displayed, for a paper. It needs no LaTeX package."""
+        return markup.latex(*self._for_print())
+
+    def to_markdown(self) -> str:
+        """The table as it is displayed, in Markdown."""
+        return markup.markdown(*self._for_print())
+
+    def _for_print(self) -> tuple[str, markup.Lines, int, list[str]]:
+        cells = self._cells()
+        cells = cells if cells.size else Table(self.table, "")._cells()
+        labels = cells.index.to_frame().astype(str).to_numpy().tolist()
+        heading = [*("" if name is None else str(name) for name in cells.index.names)]
+        lines = [[*heading, *map(str, cells)]]
+        lines += [[*label, *row] for label, row in zip(labels, cells.to_numpy(), strict=True)]
+        facts = [f"{name}: {value}." for name, value in self._facts]
+        return self._title, lines, len(heading), [*facts, *self._notes]
+
     def _cells(self) -> pd.DataFrame:
         shown = self.table if self._shown is None else self._shown
         cells = [[number(v, name) for v in shown.iloc[:, j]] for j, name in enumerate(shown)]
-        index = shown.index.map(lambda v: number(v) if isinstance(v, float) else v)
+        index = shown.rename(lambda v: number(v) if isinstance(v, float) else v).index
         return pd.DataFrame(cells, shown.columns, index, dtype=object).T
 
     def __str__(self) -> str:

@@ -20,7 +20,9 @@ formulas <- c(
   "y ~ b", "y ~ b/x", "y ~ 0 + b", "y ~ b:x", "y ~ b:c", "y ~ b * c", "y ~ 0 + b:g", "y ~ g + b:g",
   "y ~ 0 + x + I(z > 3)", "y ~ (x + z + g)^2", "y ~ x * g - g", "y ~ x + x %in% g",
   "y ~ offset(log(t))", "y ~ (x + offset(log(t))) * g", "y ~ x + offset(log(t)) + offset(z / 10)",
-  "cbind(s, m - s) ~ x + g", "b ~ x", "I(y > 5) ~ x"
+  "y ~ I(k == '2' | x > 3)", "y ~ I(k %in% c('1', '4'))", "y ~ as.numeric(g)",
+  "y ~ C(factor(k), contr.sum)", "y ~ bs(z, knots = 3, degree = 1)",
+  "factor(half + 1) ~ x", "relevel(factor(half), '1') ~ x", "cbind(s, m - s) ~ x + g", "b ~ x", "I(y > 5) ~ x"
 )
 one <- function(text) {
   family <- if (startsWith(text, "y ~")) poisson() else binomial()

@@ -42,6 +42,10 @@ class Case:
     def rows(self):
         return self.table.loc[self.fit.fittedvalues.index]
 
+    @property
+    def plain_likelihood(self):
+        return self.fit.llf is not None and "small_sample" not in self.options
+
     def average(self, **values):
         predicted = self.fit.predict(self.rows.assign(**values))
         w = self.rows["w"] if "weights" in self.options else None
@@ -62,7 +66,7 @@ def draw_options(rng, family):
         options["group"] = "id"
     else:
         if family in ("nb2", "betabinomial") and sometimes():
-            options["method"] = str(rng.choice(["moments", "pl", "eql"]))
+            options["method"] = str(rng.choice(["moments", "pl", "eql", "quadratic"]))
         elif not (bounded or family.startswith("quasi") or family in MIXTURES) and sometimes(0.5):
             options[str(rng.choice(["zero", "hurdle"]))] = str(rng.choice(["~ 1", "~ u"]))
         if sometimes():
@@ -71,6 +75,11 @@ def draw_options(rng, family):
         options["weights"] = "w"
     if not bounded and sometimes(0.6):
         options["offset"] = "o"
+    if "hurdle" in options and sometimes():
+        del options["hurdle"]
+        options["truncated"] = True
+    if options.get("cov", "cluster") == "cluster" and sometimes(0.3):
+        options["small_sample"] = True
     return options
 
 
@@ -99,6 +108,9 @@ def draw_case(seed):
         d["y"] = rng.poisson(np.exp(eta + (5 if bounded else 1.8)))  # means on both sides of 100
     zeros = "zero" in options or "hurdle" in options
     d["y"] *= rng.random(n) > 0.3 * zeros
+    if zeros := zeros or "truncated" in options:
+        d = d[d["y"] >= ("truncated" in options)].copy()
+        n = len(d)
     terms = "x + k + g"
     if rng.random() < 0.3:  # gaps
         d["x"] = d["x"].mask(rng.random(n) < 0.05)
@@ -126,6 +138,7 @@ def results(fit, scale=1.0):
             od.anova(fit).table.loc["x", ["df", "statistic", "p"]],
             od.wald_test(fit, "x").pvalue,
             np.sort(predicted["mean"]),
+            od.means(fit, "g").table["upper"],
             np.sort(predicted["upper"]),
             fit.pearson_chi2,
             fit.aic or 0,
@@ -178,14 +191,50 @@ def test_margins_are_differences_of_predictions(case):
         assert_same(effects[f"g[{level}]"], case.average(g=level) - case.average(g="a"))
 
 
+def test_means_and_effects_at_set_values_are_predictions(case):
+    fit, at = case.fit, {"x": 0.25, "k": 3}
+    at |= {"o": 0.1} if "offset" in case.options else {}
+    at |= {"u": -1} if "~ u" in case.options.values() else {}
+    trials = np.average(
+        case.rows["m"], weights=case.rows["w"] if "weights" in case.options else None
+    )
+    rows = pd.DataFrame({"g": list("abc"), "m": np.rint(trials), **at})
+    found, predicted = od.means(fit, "g", at=at), fit.predict(rows, interval="confidence")
+    assert_same(found.table, predicted)
+    if (
+        case.options.keys().isdisjoint({"zero", "hurdle", "truncated"})
+        and "-normal" not in fit.family
+    ):
+        assert_same(found.contrasts("none").table["p"].iloc[0], fit.pvalues["g[T.b]"])
+    effect = od.margins(fit, "g", at={"x": 0.25}).table.loc["g[b]", "effect"]
+    assert_same(effect, case.average(x=0.25, g="b") - case.average(x=0.25, g="a"))
+    doubled = od.derived(fit, lambda b: 2 * b["x"]).table.iloc[0]
+    assert_same(doubled[["se", "upper"]], 2 * fit.tidy().loc["x", ["se", "upper"]])
+
+
+def test_probabilities_give_the_likelihood(case):
+    fit, rows = case.fit, case.rows
+    if case.options["family"].startswith("quasi"):
+        with pytest.raises(od.InputError, match="no distribution"):
+            fit.predict(kind="probability", count=0)
+        return
+    p = fit.predict(rows, kind="probability", count="y")
+    assert ((p > 0) & (p <= 1)).all()
+    if fit.llf is not None and "group" not in case.options:
+        assert_same((np.log(p) * (rows["w"] if "weights" in case.options else 1)).sum(), fit.llf)
+    if "zero" in case.options:
+        parts = (1 - fit.predict(kind="zero")) * fit.predict(kind="count")
+        assert_same(parts, fit.fittedvalues)
+
+
 def test_tests_agree_with_separate_fits(case):
     fit, small = case.fit, case.refit(case.terms.replace("x + ", ""), case.rows)
     by_term, between = od.anova(fit).table.loc["x"], od.anova(small, fit).table.iloc[0]
     assert_same(by_term.dropna(), between.dropna())
     assert by_term["df"] == 1
-    if "cluster" in case.options:
+    if "cluster" in case.options or "df" in fit.tidy():
         assert_same(by_term["p"], fit.pvalues["x"])
-    if fit.llf is not None:
+    if case.plain_likelihood:
         change = 2 * (fit.llf - small.llf)
         assert_same(od.anova(small, fit, dispersion="refit").table["statistic"], change)
         test = od.lr_test(small, fit)
@@ -198,7 +247,7 @@ def test_a_profile_agrees_with_separate_fits(case):
     fit = case.fit
     value = fit.params["x"] + fit.bse["x"]
     profile = od.profile(fit, "x", [value])
-    if fit.llf is not None:
+    if case.plain_likelihood:
         held = case.refit(case.terms.replace("x + ", f"offset({float(value)!r} * x) + "))
         assert_same(profile.table["statistic"], 2 * (fit.llf - held.llf))
     # With so many rows, a profile interval is near to Wald's.
@@ -225,7 +274,7 @@ def test_the_other_functions_answer(case):
     new = fit.predict(case.rows[case.rows["g"] != "c"][:4], interval="prediction")
     assert ((new["lower"] <= new["mean"]) & (new["mean"] <= new["upper"])).all()
     assert od.goodness_of_fit(fit).table.loc["Pearson X²", "statistic"] == fit.pearson_chi2
-    assert od.score_test(fit).statistic > 0
+    assert "truncated" in case.options or od.score_test(fit).statistic > 0
     assert od.mean_variance(fit).table["n"].sum() <= fit.nobs
     assert_same(od.compare(fit).table.loc["x"], fit.params["x"])
     assert "Family" in fit.summary()._repr_html_()

@@ -19,6 +19,8 @@ class Predictors:
     parts: dict[str, Part]
     size: Array
     """Trials for proportions, exposure for counts."""
+    count: int
+    """How many rows they describe."""
 
 
 def own_column(role: str) -> str:
@@ -51,7 +53,7 @@ class Specification:
                 columns.refuse(size <= 0, size, frame.index, problem, "Leave those rows out.")
             if strict and role == "trials":
                 columns.refuse(size % 1 > 1e-8, size, frame.index, f"{label} is not a count")
-        return Predictors(parts, size)
+        return Predictors(parts, size, len(frame))
 
     def overridden(self, roles: set[str], log_link: bool) -> Specification:
         """The specification with these of the trials, exposure and offset given afresh.

@@ -129,7 +129,7 @@ class LatentObjective(Objective):
     ) -> None:
         post = self.posterior(coef, which, rows)
         value += np.where(post.frequency > 0, post.frequency * post.log_likelihood, 0).sum(axis=1)
-        if not self.active:
+        if not (self.active and coef.size):
             return
         # As in jets.log_sum_exp: the covariance of the gradients, plus the mean Hessian.
         weight, G = post.probability * post.frequency, self._gradients(post, rows)

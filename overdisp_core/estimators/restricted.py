@@ -21,7 +21,7 @@ from .objective import Objective
 from .problem import Problem
 from .search import climb_to_edges, highest
 
-_STEP = 1e-3  # for the derivatives of log det J, on the scale of the dispersion's link
+_STEP = 5e-3  # for the derivatives of log det J, on the scale of the dispersion's link
 
 
 def located(problem: Problem) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..design.columns import check_choice
+from ..design.specification import Predictors
 from ..errors import InputError, warn
 from ..guards import quiet
 from ..models.jets import Jet
@@ -20,7 +21,7 @@ from ..result import cautions
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted, critical
 from ..result.prediction import check_kind, check_row_by_row, delta, ends, quantity
-from ..result.table import Table
+from ..result.table import Table, number
 from . import settings
 from .common import Plottable
 
@@ -160,8 +161,8 @@ def means(
     by : str or list of str, optional
         More such variables, within whose levels the means are compared.
     at : dict, optional
-        Other values for any covariate, such as ``{"dose": [1, 10]}``. An exposure is held at its
-        average too, so set it to 1 for rates.
+        Other values for any covariate, such as ``{"dose": [1, 10]}``. An offset is held at its
+        average, and so an exposure at its geometric mean. Set the exposure to 1 for rates.
     kind : {"mean", "count", "zero"}
         As for :meth:`Fit.predict`.
     alpha : float
@@ -189,12 +190,21 @@ def means(
         for name in dict.fromkeys([*shown, *settings.variables(fitted)])
     }
     index = settings.grid({name: values[name] for name in shown}).set_index(shown).index
-    cells, size, offset = _averaged(fitted, settings.grid(values), len(index), kind)
+    in_offsets = _columns(fitted, offsets=True)
+    usual_offset = in_offsets.isdisjoint([*given, *shown])
+    rows = _predictors(fitted, settings.grid(values), usual_offset)
+    cells, size = _averaged(fitted, rows, len(index), kind)
     lower, upper = ends(fitted, kind, size, cells.value, fitted.reach(cells.G, alpha))
     columns = {"mean": cells.value, "se": fitted.errors(cells.G), "lower": lower, "upper": upper}
 
-    others = {name: v for name, v in values.items() if name not in shown}
+    hidden = {*shown, *(in_offsets - _columns(fitted, offsets=False) if usual_offset else ())}
+    others = {name: v for name, v in values.items() if name not in hidden}
     facts = settings.described({name: v for name, v in others.items() if len(v) == 1})
+    offset = rows.parts["mean"].offset.mean()
+    exposure = size.mean() * np.exp(offset * (fitted.family.link is LOG))
+    if in_offsets and usual_offset:
+        facts += [("Offset", number(offset))] if offset and fitted.family.link is not LOG else []
+        facts += [("Exposure", number(exposure))] if not fitted.design.proportions else []
     averaged = [name for name, v in others.items() if len(v) > 1]
     facts += [("Averaged over", ", ".join(averaged))] if averaged else []
     notes = cautions.of_covariance(fitted) + _of_interactions(fitted, variables, averaged)
@@ -207,18 +217,23 @@ def means(
     last = variables[-1]
     result._cells_of, result._by = cells, by
     result._curve = last not in given and not _has_levels(fitted, last)
-    result.observed = _observed(fitted, shown, kind, np.log(size.mean()) + offset)
+    result.observed = _observed(fitted, shown, kind, exposure)
     result._label = result.observed.columns[-1] if kind == "mean" else what[kind].capitalize()
     return result
 
 
+def _columns(fit: Fitted, offsets: bool) -> set[str]:
+    """The columns that the mean's offsets and exposure use, or else those that any term does."""
+    codings, sources = fit.design.specification.codings, fit.design.specification.sources
+    terms = [v for coding in codings.values() for v in coding.variables.values()]
+    each = codings["mean"].offsets if offsets else terms
+    names = {name for variable in each for name, _ in variable.expression.uses()}
+    return names.union(sources.values() if offsets else ()) & set(settings.variables(fit))
+
+
 def _has_levels(fit: Fitted, name: str) -> bool:
-    in_terms = any(
-        name in dict(variable.expression.uses())
-        for coding in fit.design.specification.codings.values()
-        for variable in coding.variables.values()
-    )
-    return settings.is_factor(fit, name) or (in_terms and fit.design.frame[name].nunique() <= 2)
+    two_values = name in _columns(fit, offsets=False) and fit.design.frame[name].nunique() <= 2
+    return settings.is_factor(fit, name) or two_values
 
 
 def _usual(fit: Fitted, name: str, variables: list[str], by: list[str]) -> pd.Series:
@@ -235,33 +250,38 @@ def _usual(fit: Fitted, name: str, variables: list[str], by: list[str]) -> pd.Se
     return pd.Series([np.average(x, weights=w)])
 
 
-def _averaged(
-    fit: Fitted, grid: pd.DataFrame, count: int, kind: str
-) -> tuple[_Cells, Array, float]:
-    """The average over each of ``count`` consecutive runs of the grid; its size; the offset."""
-    design = fit.design
+def _predictors(fit: Fitted, grid: pd.DataFrame, usual_offset: bool) -> Predictors:
+    design, sources = fit.design, dict(fit.design.specification.sources)
+
+    def usual(a: Array) -> Array:
+        return np.full(1, np.average(np.broadcast_to(a, len(design.y)), weights=design.frequencies))
+
+    if design.proportions:  # only a hurdle, truncation or a tilt makes the trials matter
+        sources["trials"] = usual(design.size).round().item()
+    rows = replace(design.specification, sources=sources).at(grid)
+    if not usual_offset:
+        return rows
+    mean = replace(rows.parts["mean"], offset=usual(design.parts["mean"].offset))
+    size = rows.size if design.proportions else np.exp(usual(np.log(design.size)))
+    return Predictors(rows.parts | {"mean": mean}, size, len(grid))
+
+
+def _averaged(fit: Fitted, rows: Predictors, count: int, kind: str) -> tuple[_Cells, Array]:
+    """The average over each of ``count`` consecutive runs of rows, and its trials or exposure."""
 
     def average(a: Array) -> Array:
         return a if len(a) == 1 else a.reshape(count, -1, *a.shape[1:]).mean(axis=1)
 
-    sources = dict(design.specification.sources)
-    if design.proportions:  # only a hurdle, truncation or a tilt makes the trials matter
-        sources["trials"] = np.rint(np.average(design.size, weights=design.frequencies))
-    rows = replace(design.specification, sources=sources).at(grid)
     parts, size = rows.parts, np.exp(average(np.log(rows.size)))
     of_means = kind == "mean" and fit.family.zeros
     if not of_means:
         parts = {k: replace(p, X=average(p.X), offset=average(p.offset)) for k, p in parts.items()}
-    eta = fit.eta_at(parts, len(grid) if of_means else count)
+    eta = fit.eta_at(parts, rows.count if of_means else count)
     f = quantity(fit, rows.size if of_means else size, eta, kind)
     G = delta(fit, f, parts, eta, kind)
     value, G = (average(f.value), average(G)) if of_means else (f.value, G)
     link = IDENTITY if of_means else LOGIT if kind == "zero" else fit.family.link
-    return (
-        _Cells(fit, value, G, link),
-        size,
-        float(parts["mean"].offset.mean() * (fit.family.link is LOG)),
-    )
+    return _Cells(fit, value, G, link), size
 
 
 def _of_interactions(fit: Fitted, variables: list[str], averaged: list[str]) -> list[str]:
@@ -274,11 +294,11 @@ def _of_interactions(fit: Fitted, variables: list[str], averaged: list[str]) -> 
     return [f"The effect differs with {names}, and these are averages. See by=."] if crossed else []
 
 
-def _observed(fit: Fitted, shown: list[str], kind: str, log_size: float) -> pd.DataFrame:
+def _observed(fit: Fitted, shown: list[str], kind: str, exposure: float) -> pd.DataFrame:
     design = fit.design
     y, label = design.y / design.size, "proportion"
     if not design.proportions:
         offset = design.parts["mean"].offset if fit.family.link is LOG else 0.0
-        y, label = y * np.exp(log_size - offset), design.response
+        y, label = y * exposure / np.exp(offset), design.response
     points = pd.concat([design.frame[shown], pd.Series(y, design.frame.index, name=label)], axis=1)
     return points if kind == "mean" else points[:0]

@@ -131,7 +131,7 @@ def predict(
     if ("count" in options) != (kind == "probability"):
         raise InputError("kind='probability' and count= go together: they give P(Y = count).")
     rows, index, complete, count = _new_rows(fit, data, options, needs_trials)
-    eta = fit.eta_at(rows.parts, complete.sum())
+    eta = fit.eta_at(rows.parts, rows.count)
     f = quantity(fit, rows.size, eta, kind, count)
     known = ~np.isnan(f.value)
 

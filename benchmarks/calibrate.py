@@ -10,22 +10,27 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
-from studies import TABLES, Study
+from small_studies import SMALL_TABLES, SmallStudy
+from studies import TABLES as LARGE_TABLES
+from studies import Study
 
 PAGE = Path(__file__).parents[1] / "book/reference/calibration.md"
+TABLES: dict[str, list] = {**LARGE_TABLES, **SMALL_TABLES}
 SURPRISING = 0.001  # the chance that a cell whose true rate is 5% is marked as too high
 
 
-def errors(study: Study, samples: int | None) -> pd.DataFrame:
-    """One row a sample: 1 where a check was wrong, and NaN where it gave no answer."""
+def errors(study: Study | SmallStudy, samples: int | None) -> dict[str, str]:
+    """One row of a table."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = study.run(samples or study.samples)
-    print(study.label, found.apply(cell).to_dict(), flush=True)
-    return found
+    row = {"Samples": f"{len(found):,}", **found.apply(cell)}
+    print(study.label, row, flush=True)
+    return row
 
 
 def cell(wrong: pd.Series) -> str:
+    """``wrong`` is 1 for a sample in which the check was wrong, and NaN if it gave no answer."""
     answered = int(wrong.count())
     if answered == 0:
         return ""
@@ -35,9 +40,8 @@ def cell(wrong: pd.Series) -> str:
     return text if answered > 0.98 * len(wrong) else f"{text} ({answered})"
 
 
-def markdown(found: dict[str, pd.DataFrame]) -> str:
-    rows = {label: {"Samples": f"{len(f):,}", **f.apply(cell)} for label, f in found.items()}
-    table = pd.DataFrame(rows).T.fillna("")
+def markdown(labels: list[str], rows: list[dict[str, str]]) -> str:
+    table = pd.DataFrame(rows, labels).fillna("")
     lines = [["Analysis", *table], ["---", *["--:"] * table.shape[1]], *table.itertuples()]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
@@ -51,7 +55,7 @@ def main() -> None:
     for name in arguments.tables or TABLES:
         studies = TABLES[name]
         found = Parallel(arguments.jobs)(delayed(errors)(s, arguments.samples) for s in studies)
-        table = markdown({s.label: f for s, f in zip(studies, found, strict=True)})
+        table = markdown([study.label for study in studies], found)
         if not arguments.samples:
             place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
             PAGE.write_text(place.sub(f"\n{table}\n\n", PAGE.read_text("utf-8")), "utf-8")

@@ -19,6 +19,7 @@ from overdisp_core.models.registry import FAMILIES
 from overdisp_core.result.fit import record
 
 ROWS, CLUSTERS, LEVEL = 200, 50, 0.05
+AT = pd.DataFrame({"x": [0.5], "u": [0], "m": [10]})
 
 
 def pilot(proportions: bool, zeros: bool, grouped: bool) -> pd.DataFrame:
@@ -85,6 +86,16 @@ class Sample:
     def small(self) -> od.Fit:
         return self.refit("x")
 
+    @cached_property
+    def by_level(self) -> od.Fit:
+        """With a factor of five levels that has no effect."""
+        table = self.table.assign(level=pd.Categorical(self.table["id"] % 5))
+        return self.study.fit("x + level", table, self.study.options)
+
+    @cached_property
+    def zero_of_u(self) -> od.Fit:
+        return self.refit(**dict.fromkeys(self.study.options.keys() & {"zero", "hurdle"}, "~ u"))
+
     @property
     def slope(self) -> float:
         return float(self.study.truth.params["x"])
@@ -115,6 +126,16 @@ def _row(s: Sample, interval: str) -> pd.DataFrame:
     return s.fit.predict(s.table.iloc[[s.seed % ROWS]], interval=interval)
 
 
+def predicts(s: Sample, kind: str, **options: int) -> float:
+    truth = s.study.truth.predict(AT, kind=kind, **options).item()
+    return misses(s.fit.predict(AT, kind=kind, interval="confidence", **options), truth)
+
+
+def doubling(b: pd.Series) -> float:
+    """The change in x that doubles the mean or the odds."""
+    return float(np.log(2) / b["x"])
+
+
 MEAN: dict[str, Callable[[Sample], float]] = {
     "Wald": lambda s: misses(s.fit.conf_int().loc["x"], s.slope),
     "`anova`": lambda s: rejects(od.anova(s.small, s.fit).table["p"]),
@@ -142,6 +163,21 @@ RESAMPLING: dict[str, Callable[[Sample], float]] = {
     "`envelope`": lambda s: rejects(od.envelope(s.fit, 39, s.seed).pvalue),
 }
 OF_CLUSTERS = {name: RESAMPLING[name] for name in ("`bootstrap`", "`jackknife`")}
+EFFECTS: dict[str, Callable[[Sample], float]] = {
+    "`means`": lambda s: misses(
+        od.means(s.fit, "x", at={"x": 0.5, "u": 0}).table, s.study.truth.predict(AT).item()
+    ),
+    "Tukey": lambda s: rejects(od.means(s.by_level, "level").contrasts().table["p"].min()),
+    "Holm": lambda s: rejects(od.means(s.by_level, "level").contrasts("holm").table["p"].min()),
+    "`derived`": lambda s: misses(
+        od.derived(s.fit, doubling).table, doubling(s.study.truth.params)
+    ),
+    "P(Y = 2)": lambda s: predicts(s, "probability", count=2),
+    "Zero: chance": lambda s: predicts(s, "zero"),
+    "Zero: `anova`": lambda s: rejects(od.anova(s.zero_of_u, part="zero").table["p"]),
+    "Zero: Wald": lambda s: rejects(od.wald_test(s.zero_of_u, part="zero").pvalue),
+    "Count part": lambda s: predicts(s, "count"),
+}
 POWER = {"Rejected": lambda s: s.profile_misses("power", 2.0)}
 
 
@@ -175,6 +211,10 @@ def goodness(statistic: str) -> Callable[[Sample], float]:
 
 def against(**larger: Any) -> Callable[[Sample], float]:
     return lambda s: rejects(od.lr_test(s.fit, s.refit(**larger)).pvalue)
+
+
+def added(**rival: Any) -> Callable[[Sample], float]:
+    return lambda s: rejects(od.added_variable(s.fit, s.refit(**rival)).pvalue)
 
 
 POISSON, BINOMIAL, NB2 = analysis("poisson"), analysis("binomial"), analysis("nb2")
@@ -225,12 +265,14 @@ TABLES: dict[str, list[Study]] = {
         one("`lr_test`, poisson within com-poisson", against(family="com-poisson"), POISSON),
         one("`lr_test`, nb2 within zero-inflated nb2", against(zero="~ 1"), NB2),
         one("`lr_test`, nb2 within nbp", against(family="nbp"), NB2),
+        one("`added_variable`, nb2 against nb1", added(family="nb1"), NB2),
         one("`score_test` of the power", dean("power", False), NB2),
         *(
             Study(f"`profile` of the power, {m}", analysis("nb2", m), POWER, samples=200)
             for m in ("ml", "pl")
         ),
     ],
+    "effects": studies(EFFECTS, analysis("quasipoisson"), NB2, analysis("betabinomial"), *ZEROS),
     "resampling": [
         *studies(RESAMPLING, POISSON, analysis("quasipoisson"), NB2),
         *studies(OF_CLUSTERS, CLUSTERED[0], true=GROUPED),

@@ -1,7 +1,7 @@
 """Cox and Reid's adjusted profile likelihood, which allows for the estimation of the mean.
 
-It is ℓ - ½ log det J, where J is the observed information in the coefficients of the mean and of
-any zero part, and those are at their best for the given dispersion. For normal data it is REML.
+It is ℓ - ½ log det J, where J is the observed information in the coefficients of the mean. They,
+and those of any zero part, are at their best for the dispersion. For normal data it is REML.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ..models.family import Family
 from ..models.jets import constants
 from .likelihood import log_likelihood, maximum_likelihood
 from .matrices import invert
-from .newton import Solution, maximise
+from .newton import Solution, maximise, newton_step
 from .objective import Objective
 from .problem import Problem
 from .search import climb_to_edges, highest
@@ -25,14 +25,13 @@ _STEP = 5e-3  # for the derivatives of log det J, on the scale of the dispersion
 
 
 def located(problem: Problem) -> list[str]:
-    """The predictors that the adjustment allows for."""
+    """The predictors that follow the dispersion."""
     return ["mean", *(p.name for p in problem.parameters if p.name == "zero")]
 
 
-def penalty(problem: Problem, coef: Array, hess: Array) -> Array:
+def penalty(problem: Problem, hess: Array) -> Array:
     """½ log det J, from the Hessian of the log-likelihood."""
-    free = problem.free(coef, located(problem))
-    J = np.where(free[:, :, None] & free[:, None, :], -hess, np.eye(problem.width))
+    J = -hess[:, problem.blocks["mean"], problem.blocks["mean"]]
     sign, log_det = np.linalg.slogdet(np.nan_to_num(J))
     return np.where((sign > 0) & np.isfinite(J).all(axis=(1, 2)), log_det / 2, np.nan)
 
@@ -58,7 +57,7 @@ class Restricted(Objective):
         # Each row of ``path`` moves one coefficient of the dispersion, and the mean follows it.
         follow = hess @ invert(-hess, problem.free(coef, located(problem)))
         path = (np.eye(problem.width) + follow) * own[:, :, None]
-        first, second = self.slopes(coef, which, path, here := penalty(problem, coef, hess))
+        first, second = self.slopes(coef, which, path, here := penalty(problem, hess))
         profile = path @ hess @ path.transpose(0, 2, 1)
         value = np.where(inner.converged, value - here, np.nan)
         return value, np.einsum("rjk,rk->rj", path, grad) - first, profile - second
@@ -67,9 +66,14 @@ class Restricted(Objective):
         """The penalty's gradient and Hessian along the path, by central differences."""
         likelihood, moving = self.likelihood(), np.flatnonzero(path.any(axis=(0, 2)))
 
+        free = self.problem.free(coef, likelihood.active)
+
+        def near(point: Array) -> Array:
+            point = point + newton_step(*likelihood(point, which)[1:], free)[0]  # the path bends
+            return penalty(self.problem, likelihood(point, which)[2])
+
         def differences(direction: Array) -> tuple[Array, Array]:
-            points = (coef + side * _STEP * direction for side in (1, -1))
-            up, down = (penalty(self.problem, c, likelihood(c, which)[2]) for c in points)
+            up, down = (near(coef + side * _STEP * direction) for side in (1, -1))
             return (up - down) / (2 * _STEP), (up - 2 * here + down) / _STEP**2
 
         first, second = np.zeros(coef.shape), np.zeros(path.shape)
@@ -93,7 +97,7 @@ def restricted_likelihood(family: Family, problem: Problem) -> Solution:
             inside = _inside(family, problem.take(stuck), plain.coef[stuck])
             starts, which = np.vstack([starts, inside]), np.append(which, stuck)
     found = highest(problem, climb_to_edges(objective, starts, which), which)
-    centre = maximise(objective.likelihood(), found.coef)
+    centre = climb_to_edges(objective.likelihood(), found.coef)
     return Solution.at(centre.coef, centre.value, found.converged & centre.converged)
 
 

@@ -53,7 +53,7 @@ def restricted_value(fit: Fitted) -> float:
     problem = problem_at(fit, fit.family)
     at = np.zeros((1, problem.width))
     hess = Restricted.of(fit.family, problem).likelihood()(at, np.arange(1))[2]
-    return fit.value - penalty(problem, at, hess).item()
+    return fit.value - penalty(problem, hess).item()
 
 
 def by_pseudo_likelihood(fit: Fitted) -> Fitted:

@@ -228,7 +228,7 @@ def _columns(fit: Fitted, offsets: bool) -> set[str]:
     terms = [v for coding in codings.values() for v in coding.variables.values()]
     each = codings["mean"].offsets if offsets else terms
     names = {name for variable in each for name, _ in variable.expression.uses()}
-    return names.union(sources.values() if offsets else ()) & set(settings.variables(fit))
+    return {k for k in settings.variables(fit) if k in names or (offsets and k in sources.values())}
 
 
 def _has_levels(fit: Fitted, name: str) -> bool:

@@ -3,7 +3,7 @@
 import posixpath
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from importlib import import_module
 from pathlib import Path
@@ -16,7 +16,7 @@ from overdisp_core.publishing import site
 from overdisp_core.publishing.glue import EVERY_CASE, Glue, sources_of
 from overdisp_core.publishing.markup import prose_of, rewrite
 from overdisp_core.publishing.pages import blemishes, finished
-from overdisp_core.publishing.plain import plain_notebook
+from overdisp_core.publishing.portable import portable
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.files import replace_folder, scratch
 from overdisp_core.replication.ledger import read_ledger
@@ -71,7 +71,7 @@ def execute(root: Path, only: Sequence[str] = ()) -> Draft:
         elif any(_is_quoted(page, pattern) for pattern in quoted):
             job = load(page.path, page.name)
             jobs.append(job.numbers_only() if page.is_case else job)
-    ledger = read_ledger(root / "data" / "published.csv")
+    ledger = read_ledger(root / "data")
     # On a new machine matplotlib announces its font cache on stderr, which would fail a page.
     import_module("matplotlib.font_manager")
     runs = {run.job.name: run for run in run_all(jobs)}
@@ -119,7 +119,9 @@ def _stage(draft: Draft, source: Path) -> list[str]:
         problems += blemishes(run)
         notebook = finished(run, glue)
         if page.is_case:
-            _offer_download(notebook, page.name, source)
+            # With a glue of its own, since the page has already reported what cannot be quoted.
+            download = portable(run.job, replace(glue, problems=[]), run)
+            _offer_download(notebook, download, page.name, source)
         for holder, key in prose_of(notebook):
             holder[key] = _relinked(holder[key], page, executed)
         nbformat.write(notebook, f"{target}.ipynb")
@@ -138,9 +140,9 @@ def _relinked(text: str, page: Page, executed: set[str]) -> str:
     return rewrite(text, link=link)
 
 
-def _offer_download(notebook: nbformat.NotebookNode, name: str, source: Path) -> None:
+def _offer_download(notebook: nbformat.NotebookNode, download: nbformat.NotebookNode, name: str, source: Path) -> None:
     (source / "_notebooks").mkdir(exist_ok=True)
-    (source / "_notebooks" / f"{name}.ipynb").write_text(plain_notebook(notebook), encoding="utf-8")
+    nbformat.write(download, source / "_notebooks" / f"{name}.ipynb")
     offer = (
         f"```{{div}} download-notebook\n{{download}}`Download this notebook "
         f"</_notebooks/{name}.ipynb>` or run it with `overdisp run {name}`.\n```\n"

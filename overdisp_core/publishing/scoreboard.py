@@ -2,32 +2,53 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from html import escape
 
 from overdisp_core.publishing.citations import cite
-from overdisp_core.replication.ledger import DISAGREEMENTS, VERDICTS, Check
+from overdisp_core.replication.ledger import DISAGREEMENTS, OUTCOMES, Check
+from overdisp_core.replication.printed import read_printed
+
+_PHRASES = {
+    "exact": "agree to the last printed digit",
+    "close": "differ only slightly",
+    "simulated": "agree within sampling error",
+    "conditional": "agree only when a printed number is taken as an input",
+    "erratum": "differ, for a known reason",
+    "open": "differ, for a reason unknown",
+    "FAILS": "**fail the check**",
+}
+_HEADINGS = {
+    "agrees": "Agree",
+    "conditional": "Conditional",
+    "explained": "Differ, explained",
+    "unexplained": "Differ, unexplained",
+    "confirmed": "Confirmed",
+    "fails": "FAIL",
+}
+_ALWAYS_COUNTED = ("agrees", "explained", "unexplained")
 
 
 def published_section(checks: Sequence[Check]) -> str:
-    """The last section of a case: a sentence on the outcome, and the folded table."""
-    counts = Counter(map(_outcome, checks))
-    phrases = {
-        "exact": "agree to the last printed digit",
-        "close": "agree up to the source's rounding or precision",
-        "simulated": "agree within sampling error",
-        "erratum": "differ, for a known reason",
-        "open": "differ, for a reason unknown",
-        "FAILS": "**fail the check**",
-    }
-    rows = [f"| {phrase} | {counts[key]} |" for key, phrase in phrases.items() if counts[key]]
-    table = "\n".join(["| Numbers that | Count |", "|:--|--:|", *rows])
-    return (
-        "## Against the published numbers\n\n"
-        f"The numbers computed above were compared with those in print.\n\n{table}\n\n"
-        '<details class="published"><summary>Printed against computed values</summary>\n'
-        f"{comparison(checks)}\n</details>\n"
-    )
+    """The last section of a case: what was found of print, then of its own conclusions."""
+    published = [check for check in checks if check.published]
+    own = [check for check in checks if not check.published]
+    parts = [f"## Against {'the published numbers' if published else 'a second implementation'}"]
+    if published:
+        counts = Counter(map(_outcome, published))
+        rows = [f"| {phrase} | {counts[key]} |" for key, phrase in _PHRASES.items() if counts[key]]
+        parts += [
+            "The numbers computed above were compared with those in print.",
+            "\n".join(["| Numbers that | Count |", "|:--|--:|", *rows]),
+            _folded("Printed against computed values", published),
+        ]
+    if own:
+        passed = sum(check.passed for check in own)
+        parts += [
+            "The numbers under “What to report” were also computed by a second implementation. "
+            f"It confirms {passed} of {len(own)}.",
+            _folded("Independent against computed values", own),
+        ]
+    return "\n\n".join(parts) + "\n"
 
 
 def comparison(checks: Sequence[Check]) -> str:
@@ -44,22 +65,27 @@ def comparison(checks: Sequence[Check]) -> str:
         if row and row.note:
             mark = f"<sup>{notes.setdefault(row.note, len(notes) + 1)}</sup>"
         name = _text(check.id.partition(".")[2]).replace(".", ".<wbr>")
-        cells = [name, _number(row.printed if row else ""), _computed(check), outcome + mark]
+        cells = [name, _reference(check), _computed(check), outcome + mark]
         kind = "differs" if outcome in (*DISAGREEMENTS, "FAILS") else "agrees"
         lines.append(f'<tr class="{kind}">{_cells("td", cells)}</tr>')
-    head = _cells("th", ["Quantity", "Printed", "Computed", "Verdict"])
+    reference = "Printed" if any(check.published for check in checks) else "Independent"
+    head = _cells("th", ["Quantity", reference, "Computed", "Verdict"])
     footnotes = "".join(f"<li>{_text(note)}</li>" for note in notes)
     return _table("comparison", head, lines, f"<ol>{footnotes}</ol>" if notes else "")
 
 
 def totals(checks: Iterable[Check], by: str) -> str:
-    """An HTML table that counts the verdicts for each "case" or each "source"."""
+    """An HTML table of outcomes: of the published numbers for each "case", "source" or "verdict",
+    or of the "conclusions" of each case.
+    """
     groups: dict[str, Counter[str]] = defaultdict(Counter)
+    key = by if by in ("source", "verdict") else "case"
     for check in checks:
-        if check.row:
-            groups[check.row.source if by == "source" else check.row.case][_outcome(check)] += 1
+        if check.row and check.published != (by == "conclusions"):
+            groups[getattr(check.row, key)][check.outcome] += 1
     total = sum(groups.values(), Counter[str]())
-    columns = [*VERDICTS, *(["FAILS"] if total["FAILS"] else [])]
+    always = () if by == "conclusions" else _ALWAYS_COUNTED
+    columns = [outcome for outcome in _HEADINGS if total[outcome] or outcome in always]
 
     def line(label: str, counts: Counter[str]) -> str:
         numbers = [f"{n:,}" if n else "" for n in (*(counts[c] for c in columns), counts.total())]
@@ -67,25 +93,46 @@ def totals(checks: Iterable[Check], by: str) -> str:
 
     def label(name: str) -> str:
         text = _text(name)
-        return _text(cite(name)) if by == "source" else f'<a href="../cases/{text}.html">{text}</a>'
+        if key == "case":
+            return f'<a href="../cases/{text}.html">{text}</a>'
+        return _text(cite(name)) if key == "source" else text
 
-    lines = [line(label(name), counts) for name, counts in groups.items()]
-    head = _cells("th", [_text(by.capitalize()), *columns, "All"])
+    names = [verdict for verdict in OUTCOMES if verdict in groups] if key == "verdict" else groups
+    lines = [line(label(name), groups[name]) for name in names]
+    headings = (_HEADINGS[column].replace(" ", "<br>") for column in columns)
+    head = _cells("th", [key.capitalize(), *headings, "All"])
     return _table("totals", head, [*lines, line("All", total)])
 
 
+def _folded(title: str, checks: Sequence[Check]) -> str:
+    return (
+        f'<details class="published"><summary>{title}</summary>\n{comparison(checks)}\n</details>'
+    )
+
+
 def _outcome(check: Check) -> str:
-    return check.row.verdict if check.row and check.passed else "FAILS"
+    """The verdict of a published number that passes."""
+    if check.row is None or not check.passed:
+        return "FAILS"
+    return check.row.verdict if check.published else check.outcome
+
+
+def _reference(check: Check) -> str:
+    if check.row is None:
+        return ""
+    return _number(check.row.printed if check.published else f"{check.row.target:.5g}")
 
 
 def _computed(check: Check) -> str:
-    """The computed value, to one more decimal place than was printed."""
+    """The computed value in the manner of the printed one, with one more decimal place."""
     if check.computed is None:
         return "missing"
-    if check.row is None:
-        return _number(f"{check.computed:.6g}")
-    places = 1 - int(Decimal(check.row.printed).as_tuple().exponent)
-    return _number(f"{check.computed:.{min(max(places, 0), 17)}f}")
+    text = check.printed or ""
+    printed = read_printed(text)
+    if printed is None or printed.bound:
+        return _number(f"{check.computed:.5g}")
+    style, places = ("%", -1 - printed.last_place) if "%" in text else ("f", 1 - printed.last_place)
+    return _number(f"{check.computed:.{min(max(places, 0), 17)}{style}}")
 
 
 def _table(kind: str, head: str, lines: list[str], after: str = "") -> str:

@@ -1,24 +1,42 @@
 """The ledger of published numbers, and the rules by which a computed number meets one."""
 
-import csv
-import math
+import operator
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 from overdisp_core.errors import InputError
 from overdisp_core.replication.files import bundled
+from overdisp_core.replication.printed import Printed, decimal_marks, read_printed
 from overdisp_core.replication.recorder import Entry
+from overdisp_core.replication.sheets import Sheet, read_sheet
 
-VERDICTS = ("exact", "close", "simulated", "erratum", "open")
+# What passing its check shows of a number, for each verdict.
+OUTCOMES = {
+    "exact": "agrees",
+    "close": "agrees",
+    "simulated": "agrees",
+    "conditional": "conditional",
+    "erratum": "explained",
+    "open": "unexplained",
+    "conclusion": "confirmed",
+}
 DISAGREEMENTS = ("erratum", "open")
+_AGAINST_INDEPENDENT = (*DISAGREEMENTS, "conclusion")
+_NUMERIC_COLUMNS = ("printed", "tolerance", "independent")
+_BOUNDS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_TWO_SIDED = re.compile(r"[-−](\S+) +\+(\S+)")
 
 
 @dataclass(frozen=True)
 class Row:
-    """A printed number. A computed one passes when within `tolerance` of `target`."""
+    """A number to check. A computed one passes when within `tolerance` of `target`.
+
+    `below` replaces the tolerance on the lower side. With a `bound`, such as "<", the computed
+    number need only lie on that side.
+    """
 
     id: str
     source: str
@@ -28,10 +46,25 @@ class Row:
     note: str
     target: float
     tolerance: float
+    below: float | None = None
+    bound: str = ""
 
     @property
     def case(self) -> str:
         return self.id.partition(".")[0]
+
+    @property
+    def published(self) -> bool:
+        """False for a conclusion of the case itself, which no source prints."""
+        return self.verdict != "conclusion"
+
+    def admits(self, value: float) -> bool:
+        below = self.tolerance if self.below is None else self.below
+        if self.bound:
+            edge = self.target + self.tolerance if "<" in self.bound else self.target - below
+            return _BOUNDS[self.bound](value, edge)
+        # The factor lets an exact tie, such as 0.125 printed as 0.12, survive binary rounding.
+        return -below <= (value - self.target) / (1 + 1e-9) <= self.tolerance
 
 
 @dataclass(frozen=True)
@@ -42,13 +75,33 @@ class Check:
     row: Row | None
     values: tuple[float, ...]
 
+    def __str__(self) -> str:
+        return self.id
+
     @property
     def computed(self) -> float | None:
         return self.values[0] if self.values else None
 
     @property
+    def verdict(self) -> str | None:
+        return self.row.verdict if self.row else None
+
+    @property
+    def printed(self) -> str | None:
+        return self.row.printed if self.row and self.row.published else None
+
+    @property
+    def published(self) -> bool:
+        return self.row is None or self.row.published
+
+    @property
     def passed(self) -> bool:
         return self.problem is None
+
+    @property
+    def outcome(self) -> str:
+        """One of the values of `OUTCOMES`, or "fails"."""
+        return OUTCOMES[self.row.verdict] if self.row and self.passed else "fails"
 
     @property
     def problem(self) -> str | None:
@@ -56,70 +109,105 @@ class Check:
         row, got = self.row, " and ".join(f"{value:.10g}" for value in self.values)
         if row is None:
             return f"{self.id}: not in the ledger; computed {got}"
-        wanted = f"printed {row.printed}"
-        if row.verdict in DISAGREEMENTS:
-            wanted += f", independent value {row.target:.10g}"
+        references = [f"printed {row.printed}"] if row.published else []
+        if row.verdict in _AGAINST_INDEPENDENT:
+            references.append(f"independent value {row.target:.10g}")
+        elif "%" in row.printed or "," in row.printed:
+            references.append(f"read as {row.bound}{row.target:.10g}")
+        wanted = ", ".join(references)
         if not self.values:
             return f"{self.id}: missing; {wanted}, never recorded"
         if len(self.values) > 1:
             return f"{self.id}: recorded more than once; {wanted}, computed {got}"
-        # The factor lets an exact tie, such as 0.125 printed as 0.12, survive binary rounding.
-        if abs(self.values[0] - row.target) <= row.tolerance * (1 + 1e-9):
+        if row.admits(self.values[0]):
             return None
-        return f"{self.id}: wrong; {wanted}, computed {got}, tolerance {row.tolerance:g}"
+        sides = "" if row.below is None else f"-{row.below:g} +"
+        return f"{self.id}: wrong; {wanted}, computed {got}, tolerance {sides}{row.tolerance:g}"
 
 
 def read_ledger(path: Path | None = None) -> list[Row]:
-    """Read a ledger, by default the project's. Its cells are only ever text or numbers."""
-    path = path or bundled("data/published.csv")
+    """Read a ledger, or those of a project's data folder; by default, of this project's."""
+    path = path or bundled("data")
+    files = [path]
+    if path.is_dir():
+        files = [path / "published.csv", *path.glob("checks/conclusions.csv")]
     rows: dict[str, Row] = {}
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.DictReader(file, restval="")
-            if absent := {"id", "printed", "verdict"}.difference(reader.fieldnames or ()):
-                raise InputError(f"the header lacks {', '.join(sorted(absent))}")
-            for cells in reader:
-                if None in cells:
-                    raise InputError(f"line {reader.line_num} has more cells than the header")
-                row = _row(defaultdict(str, {key: text.strip() for key, text in cells.items()}))
+    for file in files:
+        try:
+            sheet = read_sheet(file, needed=("id", "printed", "verdict"))
+            marks = _decimal_marks(sheet)
+            for cells in sheet.rows:
+                row = _row(defaultdict(str, cells), marks)
                 if rows.setdefault(row.id, row) is not row:
                     raise InputError(f"{row.id} is listed twice")
-    except (InputError, UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"ledger {path}: {error}") from None
+        except InputError as error:
+            raise InputError(f"ledger {file}: {error}") from None
     return list(rows.values())
 
 
-def check_case(case: str, entries: Iterable[Entry], ledger: Iterable[Row]) -> list[Check]:
-    """Check what a case recorded: its rows in the ledger's order, then any unknown ids."""
-    recorded = defaultdict(list)
+def check_case(
+    case: str, entries: Iterable[Entry], ledger: Iterable[Row], partial: bool = False
+) -> list[Check]:
+    """Check a case's rows in the ledger's order, then unless `partial` any unknown ids.
+
+    The conclusion ``case.report.name`` is met by what the case records or quotes as ``name``.
+    """
+    recorded, reported = defaultdict(list), defaultdict(list)
     for name, value, published in entries:
         if published:
             recorded[f"{case}.{name}"].append(float(value))
-    rows = {row.id: row for row in ledger if row.case == case}
-    ids = [*rows, *(name for name in recorded if name not in rows)]
-    return [Check(name, rows.get(name), tuple(recorded.get(name, ()))) for name in ids]
+        if not isinstance(value, str):
+            reported[f"{case}.report.{name}"].append(float(value))
+    checks = [
+        Check(row.id, row, tuple(recorded.pop(row.id, ()) if row.published else reported[row.id]))
+        for row in ledger
+        if row.case == case
+    ]
+    unknown = [Check(name, None, tuple(values)) for name, values in recorded.items()]
+    return checks if partial else checks + unknown
 
 
-def _row(cells: Mapping[str, str]) -> Row:
-    name, verdict = cells["id"], cells["verdict"]
+def _decimal_marks(sheet: Sheet) -> dict[str, str | None]:
+    """Each column's mark: by its own numbers, else by the others', and None if in doubt."""
+    shown = {
+        column: decimal_marks(cells.get(column, "") for cells in sheet.rows)
+        for column in _NUMERIC_COLUMNS
+    }
+    usual = set().union(*shown.values()) or ({".", ","} if sheet.semicolons else {"."})
+    marks = {column: found or usual for column, found in shown.items()}
+    return {column: min(found) if len(found) == 1 else None for column, found in marks.items()}
+
+
+def _row(cells: Mapping[str, str], marks: Mapping[str, str | None]) -> Row:
+    name, verdict = cells["id"], cells["verdict"].lower()
     if "." not in name.strip("."):
         raise InputError(f"the id {name!r} must have the form case.name")
-    if verdict not in VERDICTS:
-        raise InputError(f"{name} has the verdict {verdict!r}; choose from {', '.join(VERDICTS)}")
+    if verdict not in OUTCOMES:
+        raise InputError(f"{name} has the verdict {verdict!r}; choose from {', '.join(OUTCOMES)}")
+    if verdict == "conclusion" and not name.partition(".")[2].startswith("report."):
+        raise InputError(f"the id {name!r} of a conclusion must have the form case.report.name")
 
-    def number(column: str) -> Decimal:
+    def number(column: str, text: str | None = None) -> Printed:
         try:
-            if math.isfinite(value := Decimal(cells[column])):
-                return value
-        except (InvalidOperation, ValueError):
-            pass
-        raise InputError(f"{name} needs a number in the column {column}, not {cells[column]!r}")
+            found = read_printed(text or cells[column], marks[column])
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if found is None or (found.bound and column != "printed"):
+            raise InputError(f"{name} needs a number in the column {column}, not {cells[column]!r}")
+        return found
 
-    printed = number("printed")
-    if verdict == "exact":
-        tolerance = Decimal(5).scaleb(int(printed.as_tuple().exponent) - 1)
-    elif (tolerance := number("tolerance")) < 0:
+    target = number("independent" if verdict == "conclusion" else "printed")
+    below = None
+    if verdict == "exact" or (verdict == "conditional" and not cells["tolerance"]):
+        tolerance = 0.0 if target.bound else float(f"5e{target.last_place - 1}")
+    elif sides := _TWO_SIDED.fullmatch(cells["tolerance"]):
+        below, tolerance = (float(number("tolerance", side).value) for side in sides.groups())
+    else:
+        tolerance = float(number("tolerance").value)
+    if min(tolerance, below or 0) < 0:
         raise InputError(f"{name} has a negative tolerance")
-    target = number("independent") if verdict in DISAGREEMENTS else printed
-    text = {column: cells[column] for column in ("source", "where", "printed", "note")}
-    return Row(id=name, verdict=verdict, target=float(target), tolerance=float(tolerance), **text)
+    if verdict in DISAGREEMENTS:
+        target = number("independent")
+    source, where, printed, note = (cells[c] for c in ("source", "where", "printed", "note"))
+    rule = float(target.value), tolerance, below, target.bound
+    return Row(name, source, where, printed, verdict, note, *rule)

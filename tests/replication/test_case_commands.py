@@ -46,10 +46,12 @@ def add_cell(code):
 
 def test_verify_passes_and_writes_json(overdisp):
     status, out, err = overdisp("verify", *OWN, "--json", "checks.json")
-    assert (status, out) == (0, "1 of 1 numbers pass.\n")
+    assert status == 0
+    assert out == "1 published number:\n  1 agrees with print (1 exact)\nNo check fails.\n"
     assert "[1/1] mine" in err
     checks = json.loads(Path("checks.json").read_text())
-    assert checks == [{"id": "mine.total", "computed": 6, "passed": True}]
+    found = {"id": "mine.total", "computed": 6, "passed": True}
+    assert checks == [found | {"verdict": "exact", "printed": "6"}]
 
 
 def test_changed_data_fail_verification(overdisp):

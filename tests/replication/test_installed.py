@@ -37,7 +37,9 @@ def test_the_wheel_carries_its_own_files(installed):
 def test_verify_works_outside_the_clone(installed):
     result = installed("overdisp", "verify", "pumps")
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "24 of 24 numbers pass" in result.stdout
+    assert "21 agree with print" in result.stdout
+    assert "2 differ from print for a known reason" in result.stdout
+    assert "1 differs from print, unexplained" in result.stdout
 
 
 def test_one_changed_count_fails_verification(installed, root, tmp_path):

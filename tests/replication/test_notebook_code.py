@@ -33,8 +33,13 @@ def test_ruff(path):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-@each_page
+@pytest.mark.parametrize(
+    "path",
+    [path for path in PAGES if path.parent != ROOT / "book/replication"],
+    ids=lambda p: p.stem,
+)
 def test_no_notebook_reads_the_ledger(path):
+    """Only the pages that examine the printed numbers may see them."""
     code = "\n".join(c.source for c in load(path).notebook.cells if c.cell_type == "code")
     assert "published.csv" not in code
     assert "read_ledger" not in code

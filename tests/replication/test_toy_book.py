@@ -45,7 +45,7 @@ def test_pages_hold_the_computed_numbers(built):
     assert "becomes 28" in case.select_one(".solution.dropdown .cell_output").get_text()
     assert "7.000" in case.select_one("details.published").get_text()
     total = article(built.folder, "replication/scoreboard").select("tr")[-1]
-    assert [cell.get_text() for cell in total] == ["All", "1", "", "", "1", "", "2"]
+    assert [cell.get_text() for cell in total] == ["All", "1", "1", "", "2"]
 
 
 def test_the_download_reads_plainly_and_runs(built):

@@ -12,10 +12,10 @@ from fnmatch import fnmatchcase
 from overdisp_core.publishing import scoreboard
 from overdisp_core.publishing.markup import Directive, rewrite
 from overdisp_core.replication.ledger import Check
+from overdisp_core.replication.narration import formatted
 from overdisp_core.replication.recorder import Value
 
 _REFERENCE = re.compile(r"(?:(?P<page>[^:]+)::)?(?P<name>[^:]*)(?::(?P<spec>.*))?", re.DOTALL)
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 EVERY_CASE = "*"
 
 
@@ -54,6 +54,17 @@ class Glue:
 
         return rewrite(text, role, directive)
 
+    def slots(self, text: str, page: str) -> str:
+        """As `fill`, but the page's own numbers are left as slots, for each run to fill."""
+
+        def role(name: str, content: str) -> str | None:
+            source, key, spec = _parse(content) if name == "glue:text" else (None, "", None)
+            if not key or source not in (None, page):
+                return None
+            return f"⟦{key}:{spec}⟧" if spec else f"⟦{key}⟧"
+
+        return self.fill(rewrite(text, role), page)
+
     def _computed(self, reference: str, page: str) -> str:
         source, name, spec = _parse(reference)
         values = self.values.get(source or page, {})
@@ -86,18 +97,6 @@ def sources_of(text: str) -> set[str]:
 
     rewrite(text, role, directive)
     return found
-
-
-def formatted(value: Value, spec: str) -> str:
-    """A value as prose: a true minus sign, powers of ten written out, and text kept as text."""
-    if isinstance(value, str):
-        return re.sub(r"[^\w\s.,;'%()-]|_", lambda m: f"&#{ord(m[0])};", " ".join(value.split()))
-    if isinstance(value, float) and not spec:
-        raise ValueError("give a format, such as :.2f")
-    text = format(value, spec)
-    if power := re.fullmatch(r"(.*\d)e([+-]\d+)", text):
-        text = f"{power[1]} × 10{str(int(power[2])).translate(_SUPERSCRIPTS)}"
-    return re.sub(r"^-(?=[0.]*%?$)", "", text).replace("-", "−")
 
 
 def _parse(reference: str) -> tuple[str | None, str, str | None]:

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from overdisp_core.publishing.glue import Glue, formatted
+from overdisp_core.publishing.glue import Glue
 from overdisp_core.publishing.markup import prose_of
 from overdisp_core.publishing.scoreboard import published_section
 from overdisp_core.replication.notebooks import tags
+from overdisp_core.replication.passages import UNKNOWN, select
 from overdisp_core.replication.runner import Run
 
 _RAW_OBJECT = re.compile(r"<[\w. ]+ at 0x|^\[?<(Axes|Figure|matplotlib)|\bnp\.(float|int)\d+\(")
@@ -19,22 +20,17 @@ _LONGEST_OUTPUT = 60  # lines of text, or rows of a table
 
 
 def finished(run: Run, glue: Glue) -> NotebookNode:
-    """The run's notebook as it is to be read, still in MyST."""
+    """The notebook of a run with the original inputs, as the book shows it, still in MyST."""
     notebook, name = copy.deepcopy(run.notebook), run.job.name
     for holder, key in prose_of(notebook):
-        holder[key] = glue.fill(holder[key], name)
+        text = select(holder[key], run.values)
+        if UNKNOWN in text:
+            glue.problems.append(f"{name}: a condition needs a number that is missing or NaN")
+        holder[key] = glue.fill(text, name)
     for cell in notebook.cells:
         if "outputs" in cell:
-            cell.outputs = _shown(cell)
-    if run.job.parameters:
-        changes = ", ".join(f"{key} = {value}" for key, value in run.job.parameters.items())
-        notice = (
-            f"**Changed parameters: {formatted(changes, '')}.** The published numbers do not "
-            "apply. The numbers below are from this run, but the words around them were written "
-            "for the original."
-        )
-        notebook.cells.insert(0, new_markdown_cell(notice))
-    elif checks := [check for check in glue.checks if check.id.partition(".")[0] == name]:
+            cell.outputs = shown(cell)
+    if checks := [check for check in glue.checks if check.id.partition(".")[0] == name]:
         notebook.cells.append(new_markdown_cell(published_section(checks)))
     return notebook
 
@@ -52,7 +48,7 @@ def blemishes(run: Run) -> Iterator[str]:
 
 
 def _faults(cell: NotebookNode) -> Iterator[str]:
-    outputs = _shown(cell)
+    outputs = shown(cell)
     for output in outputs:
         if output.get("name") == "stderr":
             yield f"wrote to stderr: {' '.join(output.text.split())[:300]}"
@@ -73,7 +69,7 @@ def _faults(cell: NotebookNode) -> Iterator[str]:
             yield "a figure must be its cell's only output"
 
 
-def _shown(cell: NotebookNode) -> list[NotebookNode]:
+def shown(cell: NotebookNode) -> list[NotebookNode]:
     """A cell's outputs, without the echo of the Axes or artist that drew its figure."""
     outputs = cell.get("outputs", [])
     if not any(map(_is_image, outputs)):

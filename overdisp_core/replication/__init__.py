@@ -5,7 +5,8 @@ Importing them loads no notebook tool.
 """
 
 from overdisp_core.replication.cases import rerun
+from overdisp_core.replication.inputs import case_table
 from overdisp_core.replication.recorder import quote, record
 from overdisp_core.replication.verification import check_numbers
 
-__all__ = ["check_numbers", "quote", "record", "rerun"]
+__all__ = ["case_table", "check_numbers", "quote", "record", "rerun"]

@@ -43,4 +43,4 @@ def rerun(case: str | Path, /, **parameters: Any) -> dict[str, Value]:
     from overdisp_core.replication.notebooks import load
     from overdisp_core.replication.runner import run_one
 
-    return run_one(load(find_case(case)).changed(parameters).numbers_only()).values
+    return run_one(load(find_case(case)).changed(parameters).checked().numbers_only()).values

@@ -2,8 +2,11 @@
 
 import ast
 import copy
+import io
 import re
+import warnings
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import Any
@@ -12,9 +15,10 @@ import jupytext
 from nbformat import NotebookNode
 
 from overdisp_core.errors import InputError
+from overdisp_core.replication.passages import Changes
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
-_EXERCISES = re.compile(r"^## Exercises[ \t]*$", re.MULTILINE)
+EXERCISES = re.compile(r"^## Exercises[ \t]*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,16 @@ class Job:
                     found[name] = literal(ast.unparse(value), otherwise=...)
         return found
 
+    @property
+    def draws(self) -> list[str]:
+        """The parameters that steer only random numbers, as the front matter lists them."""
+        return list(self.notebook.metadata.get("draws", ["seed"]))
+
+    @property
+    def changes(self) -> Changes:
+        """How this job differs from the original."""
+        return Changes(self.parameters, self.draws)
+
     def changed(self, parameters: Mapping[str, Any]) -> "Job":
         """The same notebook with other parameters. Papermill only warns of a misspelt one."""
         defaults = self.defaults
@@ -54,11 +68,33 @@ class Job:
         plain = {name: _plain(name, value) for name, value in parameters.items()}
         return replace(self, parameters={k: v for k, v in plain.items() if v != defaults[k]})
 
+    def checked(self) -> "Job":
+        """This job, once its cells tagged ``check-inputs`` accept the changed parameters.
+
+        They run in this process, so that a mistake is named before a kernel is started.
+        """
+        cells = self.notebook.cells
+        checks = [cell.source for cell in cells if "check-inputs" in tags(cell)]
+        if not (checks and self.parameters):
+            return self
+        defaults = next(cell.source for cell in cells if "parameters" in tags(cell))
+        names: dict[str, Any] = {}
+        try:
+            # The kernel runs these cells again, and what they have to say belongs on the page.
+            with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+                exec(defaults, names)
+                names.update(copy.deepcopy(dict(self.parameters)))
+                exec("\n".join(checks), names)
+        except Exception as error:
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            raise InputError(" ".join(f"{self.name}: {kind}{error}".split())) from None
+        return self
+
     def without_exercises(self) -> "Job":
         """The notebook up to its heading "Exercises", whose solutions may rerun this very case."""
         notebook = copy.deepcopy(self.notebook)
         for index, cell in enumerate(notebook.cells):
-            if cell.cell_type == "markdown" and (heading := _EXERCISES.search(cell.source)):
+            if cell.cell_type == "markdown" and (heading := EXERCISES.search(cell.source)):
                 cell.source = cell.source[: heading.start()]
                 del notebook.cells[index + 1 :]
                 break

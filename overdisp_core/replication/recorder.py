@@ -5,7 +5,7 @@ Each call leaves one invisible output, with the numbers in its metadata.
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from overdisp_core.errors import InputError
 
 _KEY = "overdisp"
 Value = float | int | str
+# Told of each call's names and values, so that a running notebook can put them into its own text.
+listeners: list[Callable[[list[tuple[str, Value]]], None]] = []
 
 
 class Entry(NamedTuple):
@@ -73,6 +75,8 @@ def _publish(args: tuple[Any, ...], values: Mapping[str, Any], published: bool) 
     # As text, because a notebook's own JSON cannot hold NaN or infinity.
     held = json.dumps([Entry(name, value, published) for name, value in pairs])
     publish_display_data({}, metadata={_KEY: held})
+    for listener in listeners:
+        listener(pairs)
 
 
 def _flatten(path: tuple[str, ...], value: Any) -> Iterator[tuple[str, Value]]:

@@ -14,6 +14,7 @@ from threading import Event
 import joblib
 import papermill
 from nbformat import NotebookNode
+from papermill.execute import remove_error_markers
 
 from overdisp_core.errors import InputError
 from overdisp_core.replication.kernel import private_kernel
@@ -26,13 +27,17 @@ logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 @dataclass(frozen=True)
 class Run:
-    """An executed notebook and its numbers. After an `error` both are as the job gave them."""
+    """An executed notebook and its numbers.
+
+    After an `error` both are as the job gave them, and `partial` has them as far as they got.
+    """
 
     job: Job
     notebook: NotebookNode
     entries: list[Entry]
     seconds: float
     error: str | None = None
+    partial: "Run | None" = None
 
     @property
     def values(self) -> dict[str, Value]:
@@ -71,6 +76,7 @@ def run_one(job: Job) -> Run:
 def _execute(job: Job, stop: Event) -> Run:
     start = time.perf_counter()
     notebook, error = copy.deepcopy(job.notebook), None
+    started: list[NotebookNode] = []  # papermill fills in a copy, and returns it only on success
     with closing(asyncio.new_event_loop()) as loop:
         asyncio.set_event_loop(loop)
         with private_kernel(stop, job.figures) as kernel:
@@ -81,6 +87,7 @@ def _execute(job: Job, stop: Event) -> Run:
                     parameters=dict(job.parameters),
                     progress_bar=False,
                     km=kernel,
+                    on_notebook_start=lambda notebook: started.append(notebook),
                 )
             except papermill.PapermillExecutionError as failure:
                 first_line = failure.source.strip().partition("\n")[0]
@@ -88,10 +95,17 @@ def _execute(job: Job, stop: Event) -> Run:
             except RuntimeError as failure:  # the kernel died, or never started
                 error = str(failure)
     seconds = time.perf_counter() - start
-    if error:
-        message = " ".join(f"{job.name}: {error}".split())
-        return Run(job, copy.deepcopy(job.notebook), [], seconds, message)
+    if not error:
+        return Run(job, notebook, _tidy(notebook), seconds)
+    message = " ".join(f"{job.name}: {error}".split())
+    partial = Run(job, started[0], _tidy(started[0]), seconds, message) if started else None
+    return Run(job, copy.deepcopy(job.notebook), [], seconds, message, partial)
+
+
+def _tidy(notebook: NotebookNode) -> list[Entry]:
+    """Remove what papermill and the recorder added, and return the recorder's numbers."""
+    remove_error_markers(notebook)
     for part in (notebook, *notebook.cells):
         part.metadata.pop("papermill", None)
         part.metadata.pop("execution", None)
-    return Run(job, notebook, take_entries(notebook), seconds)
+    return take_entries(notebook)

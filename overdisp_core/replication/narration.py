@@ -1,0 +1,67 @@
+"""The text of one run: the passages that hold for it, with its own numbers in them."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from overdisp_core.replication.passages import UNKNOWN, Changes, select
+from overdisp_core.replication.recorder import Value
+
+# Where a number goes: its name, and then its format if it has one.
+SLOT = re.compile(r"⟦([^:⟧]+)(?::([^⟧]*))?⟧")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def narrate(text: str, values: Mapping[str, Value], changes: Changes) -> str:
+    """Markdown for a run. A paragraph that needs a missing number, or a NaN, is left out."""
+
+    def fill(slot: re.Match[str]) -> str:
+        value = values.get(slot[1], math.nan)
+        if isinstance(value, float) and math.isnan(value):
+            return UNKNOWN
+        # A name that held a whole number in the original may hold a fraction now.
+        return formatted(value, slot[2] or ("g" if isinstance(value, float) else ""))
+
+    paragraphs = re.split(r"\n\s*\n", SLOT.sub(fill, select(text, values, changes)))
+    return "\n\n".join(p for p in paragraphs if p.strip() and UNKNOWN not in p).strip()
+
+
+def notice(changes: Changes) -> str:
+    """What a reader must know of a changed run; nothing for the original."""
+    if not changes:
+        return ""
+    causes = []
+    if changes.parameters:
+        listed = ", ".join(f"{name} = {value}" for name, value in changes.parameters.items())
+        causes.append(f"**Changed parameters: {formatted(listed, '')}.**")
+    if changes.other:
+        causes.append("**The code or its results differ from the original's.**")
+    return (
+        f"{' '.join(causes)} The published numbers do not apply. The text below is only what "
+        "holds for this run: remarks on the original results are left out, as are the exercises."
+    )
+
+
+def formatted(value: Value, spec: str) -> str:
+    """A value as prose: a true minus sign, powers of ten written out, and text kept as text.
+
+    Besides Python's formats, ``.2s`` gives two significant digits, and ``.2p`` gives a p-value
+    with its sign, as "= 0.03" or "< 0.01".
+    """
+    if isinstance(value, str):
+        return re.sub(r"[^\w\s.,;'%()-]|_", lambda m: f"&#{ord(m[0])};", " ".join(value.split()))
+    if isinstance(value, float) and not spec:
+        raise ValueError("give a format, such as :.2f")
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if own := re.fullmatch(r"\.(\d+)([ps])", spec):
+        digits = int(own[1])
+        if own[2] == "p":
+            least = 10**-digits
+            return f"< {least:.{digits}f}" if value < least / 2 else f"= {value:.{digits}f}"
+        size = int(f"{value:.{digits - 1}e}".partition("e")[2] or 0)
+        spec = f",.{max(digits - 1 - size, 0)}f" if abs(size) < 6 else f".{digits - 1}e"
+    text = format(value, spec)
+    if power := re.fullmatch(r"(.*\d)e([+-]\d+)", text):
+        text = f"{power[1]} × 10{str(int(power[2])).translate(_SUPERSCRIPTS)}"
+    return re.sub(r"^-(?=[0.]*%?$)", "", text).replace("-", "−")

@@ -1,0 +1,238 @@
+"""The numbers that each case study gives under "What to report", by the names that it quotes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+from independent import bootstrap, densities, heagerty, hinde_demetrio, nakashima, paul_zaihra
+from independent.fits import Counts
+from independent.heagerty import Z
+from independent.inputs import Array, Results, columns, factor, group, load, named
+from independent.numerics import Maximum, covariance, maximise, root
+
+
+def interval(name: str, estimate: float, se: float) -> Results:
+    return group(name, estimate=estimate, lower=estimate - Z * se, upper=estimate + Z * se)
+
+
+def ratio(name: str, coef: float, se: float, critical: float = Z, label: str = "ratio") -> Results:
+    """An exponentiated coefficient with its 95% Wald interval."""
+    values = np.exp([coef, coef - critical * se, coef + critical * se])
+    return named(name, [label, "lower", "upper"], values)
+
+
+def wald_p(top: Maximum, index: int) -> float:
+    return 2 * stats.norm.sf(abs(top.at[index] / top.se[index]))
+
+
+def profile_interval(
+    profile: Callable[[float], float], low: float, estimate: float, high: float
+) -> Array:
+    """The 95% limits, between `low` and `high`, of a profile log-likelihood."""
+    level = profile(estimate) - Z**2 / 2
+    return np.array([root(lambda t: profile(t) - level, end, estimate) for end in (low, high)])
+
+
+def cluster_se(cov: Array, scores: Array) -> Array:
+    """From the sandwich of a row of scores for each of G clusters, times G/(G − 1)."""
+    return np.sqrt(np.diag(cov @ scores.T @ scores @ cov) * len(scores) / (len(scores) - 1))
+
+
+def scores_of(log_densities: Callable[[Array], Array], theta: Array) -> Array:
+    """The gradient of each term of a log-likelihood, by the complex step."""
+    steps = 1e-30j * np.eye(len(theta))
+    return np.column_stack([log_densities(theta + step).imag / 1e-30 for step in steps])
+
+
+def salmonella() -> Results:
+    model = nakashima.salmonella_model()
+
+    def cox_reid(alpha: float, mu: Array) -> float:
+        information = model.X.T @ (model.X * (mu / (1 + alpha * mu))[:, None])
+        loglik = densities.negative_binomial(model.y, mu, alpha).sum()
+        return loglik - np.linalg.slogdet(information)[1] / 2
+
+    # The adjusted likelihood is maximised with the means held, in turn with refitting them.
+    alpha = model.ml()[0]
+    for _ in range(20):
+        alpha = optimize.minimize_scalar(
+            lambda a, mu: -cox_reid(a, mu),
+            bounds=(1e-4, 1),
+            args=(model.at(alpha).mu,),
+            options={"xatol": 1e-10},
+        ).x
+    fit, poisson = model.at(alpha), model.at()
+    yield from nakashima.dean(poisson)
+    yield "cr_alpha", alpha
+    # The information is the plain likelihood's, in the coefficients and log α.
+    cov = covariance(
+        lambda t: model.log_densities(np.r_[t[:-1], np.exp(t[-1])]).sum(),
+        np.r_[fit.coef, np.log(alpha)],
+    )
+    yield from interval("cr", fit.coef[2], np.sqrt(cov[2, 2]))
+    yield "poisson.z", poisson.coef[2] / poisson.se[2]
+
+
+def prostate() -> Results:
+    model, cells = nakashima.prostate_model(), load("prostate")
+    alpha, fit = model.moments()
+    yield from group("moments", alpha=alpha, alpha_se=nakashima.alpha_se(alpha, fit, "moments"))
+
+    # A row for each cohort, which picks its effect out of the coefficients.
+    cohorts = np.eye(len(fit.coef))[-cells["cohort"].nunique() :]
+    cohorts[0] = 0
+    peak = cohorts[np.argmax(cohorts @ fit.coef)]
+    for name, contrast in {"first": cohorts[0] - peak, "last": cohorts[-1] - peak}.items():
+        yield from ratio(name, contrast @ fit.coef, np.sqrt(contrast @ fit.cov @ contrast))
+
+    alpha, full = nakashima.prostate_model(period=True).moments()
+    smaller, larger = (
+        densities.negative_binomial_deviance(model.y, mu, alpha).sum()
+        for mu in (model.at(alpha).mu, full.mu)
+    )
+    yield "period_p", stats.chi2.sf(smaller - larger, fit.df - full.df)
+
+
+def seizures() -> Results:
+    patients = load("seizures")
+    model = heagerty.seizure_model(patients)
+    top, poisson = model.maximum(), model.at()
+    alpha = ratio("", np.log(top.at[-1]), top.se[-1] / top.at[-1])
+    yield from named("nb2", ["coef.alpha", "lower.alpha", "upper.alpha"], dict(alpha).values())
+    yield from ratio("effect", top.at[1], top.se[1])
+    yield "effect.p", wald_p(top, 1)
+    yield from ratio("robust_effect", poisson.coef[1], cluster_se(poisson.cov, poisson.scores)[1])
+    rest = heagerty.seizure_model(patients.drop(patients["y4"].idxmax())).maximum()
+    yield from ratio("without", rest.at[1], rest.se[1])
+
+
+def visit_model(patients: pd.DataFrame) -> Counts:
+    """Four consecutive rows for each patient."""
+    rows = patients.loc[patients.index.repeat(4)]
+    visit = np.tile([1, 2, 3, 4], len(patients))
+    X = columns(factor(rows["treatment"]), np.log(rows["baseline"]), visit)
+    return Counts(X, patients[["y1", "y2", "y3", "y4"]].to_numpy(float).ravel())
+
+
+def seizure_visits() -> Results:
+    patients = load("seizures")
+    model = visit_model(patients)
+
+    def by_patient(values: Array) -> Array:
+        return values.reshape(len(patients), 4, -1).sum(axis=1)
+
+    def conditional(eta: Array) -> Array:
+        return by_patient(densities.poisson(model.y[:, None], np.exp(eta)))
+
+    def shared_effect(theta: Array) -> Array:
+        return densities.normal_mixture(conditional, model.X @ theta[:-1], theta[-1])
+
+    poisson, nb2 = model.at(), model.maximum()
+    normal = maximise(lambda theta: shared_effect(theta).sum(), np.r_[poisson.coef, 0.5])
+    yield "sigma", normal.at[-1]
+    for name, (coef, cov, scores) in {
+        "ratio.normal": (normal.at, normal.cov, scores_of(shared_effect, normal.at)),
+        "ratio.poisson": (poisson.coef, poisson.cov, by_patient(poisson.scores)),
+        "nb2": (nb2.at, nb2.cov, by_patient(scores_of(model.log_densities, nb2.at))),
+    }.items():
+        yield from ratio(name, coef[1], cluster_se(cov, scores)[1])
+    rest = patients.drop(by_patient(model.y).argmax())
+    yield "without", np.exp(visit_model(rest).at().coef[1])
+
+
+def pumps() -> Results:
+    model = hinde_demetrio.pump_model()
+    null, top, poisson = replace(model, X=model.X[:, :1]), model.maximum(), model.at()
+    yield from {"alpha": top.at[-1], "cv": np.sqrt(top.at[-1])}.items()
+
+    def profile(coef: float) -> float:
+        return replace(null, offset=model.offset + coef * model.X[:, 1]).maximum().value
+
+    ends = profile_interval(profile, 0, top.at[1], 4)
+    yield from named("ratio", ["estimate", "lower", "upper"], np.exp([top.at[1], *ends]))
+    yield "refit.p", stats.chi2.sf(2 * (top.value - null.maximum().value), 1)
+    change = dict(hinde_demetrio.poisson_and_constant(model, "mode"))["constant.mode"]
+    yield "constant_p", stats.f.sf(change, 1, poisson.df)
+    yield from ratio("naive", poisson.coef[1], poisson.se[1])
+
+
+def fabric() -> Results:
+    model = hinde_demetrio.fabric_model()
+    fit = model.ml()[1]
+    yield from interval("slope", fit.coef[1], fit.se[1])
+    rate = Counts(model.X[:, :1], model.y, offset=model.X[:, 1] - np.log(100))
+    top = rate.maximum()
+    yield from ratio("rate", top.at[0], top.se[0], label="mean")
+    yield "lr", 2 * (top.value - rate.profile(0))
+    ends = profile_interval(rate.profile, 1e-4, top.at[1], 2)
+    yield from named("cv", ["estimate", "lower", "upper"], np.sqrt([top.at[1], *ends]))
+
+
+def mites() -> Results:
+    y = paul_zaihra.sample("mites")
+    model = Counts(np.ones((len(y), 1)), y)
+    top = model.maximum()
+    yield from {"n": len(y), "estimate": top.at[1]}.items()
+    yield from ratio("mean", top.at[0], top.se[0], label="mean")
+    ends = profile_interval(model.profile, 0.01, top.at[1], 10)
+    yield from named("alpha.leaves", ["lower", "upper"], ends)
+
+
+def teratology() -> Results:
+    fit = heagerty.teratology_model(omit=()).at()
+    phi, student = fit.pearson / fit.df, stats.t(fit.df)
+    se = fit.se * np.sqrt(phi)
+    yield from {"n_all": len(fit.y), "knot": heagerty.KNOT, "phi_whole": phi}.items()
+    yield from ratio("odds", fit.coef[1], se[1], student.ppf(0.975))
+    yield "p.whole", 2 * student.sf(abs(fit.coef[2] / se[2]))
+
+
+def orobanche() -> Results:
+    table = dict(hinde_demetrio.orobanche_fixed())
+    yield from table.items()
+    model = hinde_demetrio.orobanche_model("betabinomial")
+    fit = model.at(model.dispersion("moments"))
+    yield from ratio("ratio", fit.coef[3], fit.se[3])
+    changes = {key.split(".")[1]: x for key, x in table.items() if key.endswith(".interaction")}
+    p = {name: stats.chi2.sf(change, 1) for name, change in changes.items()}
+    p["constant"] = stats.f.sf(changes["constant"], 1, fit.df)
+    yield from group("p", binomial=p.pop("binomial"), chosen=p["betabinomial_moments_df"])
+    yield from group("p.range", min=min(p.values()), max=max(p.values()))
+
+
+def trout_eggs() -> Results:
+    model = hinde_demetrio.trout_model("betabinomial", "cloglog")
+    rho = model.dispersion("moments")
+    fit = model.at(rho)
+    yield "betabinomial_moments_df.cloglog.dispersion", rho
+    yield from ratio("last", fit.coef[4], fit.se[4])
+
+
+def rat_pups() -> Results:
+    yield from hinde_demetrio.rat_pups()
+    top = hinde_demetrio.rat_fit(2, 2)
+    yield from named("survival", ["control", "treated"], densities.logistic(np.cumsum(top.at[:2])))
+    yield from ratio("odds.separate", top.at[1], top.se[1])
+    for name, terms in {"rho": (2, 1), "mean": (1, 2)}.items():
+        yield f"p.{name}", stats.chi2.sf(2 * (top.value - hinde_demetrio.rat_fit(*terms).value), 1)
+    yield from bootstrap.rat_pups(resamples=200_000)(np.random.default_rng(0))
+
+
+def biochemists() -> Results:
+    students = load("biochemists")
+    background = [factor(students["sex"]), factor(students["married"])]
+    background.append(students[["young_children", "department_prestige"]])
+    y, mentor = students[["articles", "mentor_articles"]].to_numpy(float).T
+    X = columns(*background, np.log(mentor + 1))
+    top = Counts(X, y).maximum()
+    yield "alpha", top.at[-1]
+    yield from ratio("ratio.sex_male", top.at[1], top.se[1])
+    yield from ratio("ratio.young_children", top.at[3], top.se[3])
+    yield from ratio("doubling", np.log(2) * top.at[5], np.log(2) * top.se[5])
+    as_women = np.exp(X @ top.at[:-1] - top.at[1] * X[:, 1])
+    yield "effect.sex_male.effect", as_women.mean() * np.expm1(top.at[1])
+    yield "ratio.married_yes.p", wald_p(top, 2)
+    yield "linear.married_yes", wald_p(Counts(columns(*background, mentor), y).maximum(), 2)

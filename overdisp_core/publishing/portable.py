@@ -1,14 +1,12 @@
 """A case study as a notebook that Jupyter or papermill can run with any inputs.
 
-Only text that always holds is left in Markdown cells. The rest becomes the output of collapsed
-code cells, which `replication.live` writes again at each run.
+Only text that always holds is left in Markdown cells. The rest is the output of collapsed cells of
+one line, which `replication.live` writes again at each run. The bookkeeping runs behind them too.
 """
 
 import json
 import re
-import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
@@ -18,7 +16,7 @@ from overdisp_core.publishing.markup import prose_of
 from overdisp_core.publishing.pages import shown
 from overdisp_core.publishing.plain import numbering, plain_markdown
 from overdisp_core.publishing.scoreboard import published_section
-from overdisp_core.replication.live import digest
+from overdisp_core.replication import live
 from overdisp_core.replication.narration import SLOT, narrate, notice
 from overdisp_core.replication.notebooks import EXERCISES, KERNELSPEC, Job, tags
 from overdisp_core.replication.passages import ALWAYS, MARK, ORIGINAL, check_marks
@@ -27,19 +25,11 @@ from overdisp_core.replication.runner import Run
 TEXT_TAG = "overdisp-text"
 _TITLE = re.compile(r"^# .*$", re.MULTILINE)
 _NO_EXERCISES = "The exercises belong to the original inputs, so their solutions were not run."
+_OPENING = """\
+# Run this first: it keeps the text true of the results.
+from overdisp_core.replication.live import Page as _Page
 
-
-@dataclass
-class _Text:
-    """A collapsed cell: the calls that write text, with any code that gathers its numbers."""
-
-    code: list[str] = field(default_factory=list)
-    outputs: list[NotebookNode] = field(default_factory=list)
-
-    def cell(self) -> NotebookNode:
-        source = "\n\n".join(["# Text, written from the results of this run", *self.code])
-        metadata = {"tags": [TEXT_TAG], "jupyter": {"source_hidden": True}}
-        return new_code_cell(source, metadata=metadata, outputs=self.outputs)
+_text = _Page("{packed}")"""
 
 
 def portable(job: Job, glue: Glue, run: Run | None = None) -> NotebookNode:
@@ -47,19 +37,17 @@ def portable(job: Job, glue: Glue, run: Run | None = None) -> NotebookNode:
     source = run.notebook if run else job.notebook
     if source.metadata.get("overdisp", {}).get("portable"):
         return source
-    writer = _Writer(job, glue, run)
+    is_original = run is not None and not run.error and not job.parameters
     case, exercises = _parted(source.cells)
     title = _take_title(case)
 
+    writer = _Writer(job, glue, run)
     for cell in _parameters_first(case):
         writer.add(cell)
-    body = writer.finish()
-    known = [digest(cell.source) for cell in body if _is_original_code(cell)]
+    if is_original:
+        writer.step(live.EXPECT, json.dumps(writer.values))
 
     writer.in_exercises = True
-    is_original = run and not run.error and not job.parameters
-    if run and is_original:
-        writer.hide(f"_page.expect({json.dumps(run.values)!r})")
     if exercises:
         writer.cells.append(new_markdown_cell("## Exercises"))
         writer.tell(f"{ORIGINAL}\n%: else\n{_NO_EXERCISES}")
@@ -68,13 +56,14 @@ def portable(job: Job, glue: Glue, run: Run | None = None) -> NotebookNode:
     checks = [check for check in glue.checks if check.id.partition(".")[0] == job.name]
     if checks and is_original:
         writer.tell(f"{ORIGINAL}\n{plain_markdown(published_section(checks))}")
-    rest = writer.finish()
 
-    start = _Text([_opening(job, known, rest)], [_markdown(notice(job.changes))] if run else [])
+    opening = _collapsed(_OPENING.format(packed=writer.script.packed()))
+    if run:
+        opening.outputs += _markdown(notice(job.changes, writer.script.marked))
     metadata = {"kernelspec": KERNELSPEC, "overdisp": {"portable": True}}
     if "language_info" in source.metadata:
         metadata["language_info"] = source.metadata.language_info
-    return new_notebook(cells=[*title, start.cell(), *body, *rest], metadata=metadata)
+    return new_notebook(cells=[*title, opening, *writer.cells], metadata=metadata)
 
 
 class _Writer:
@@ -85,103 +74,71 @@ class _Writer:
         self.values = run.values if run else {}
         self.reached = run is not None  # whether the run got as far as the cell in hand
         self.in_exercises = False
-        self.cells: list[NotebookNode | _Text] = []
-        self.waiting = _Text()  # hidden code, to go into the next cell of text
+        self.cells: list[NotebookNode] = []
         self.numbers = numbering(job.notebook)
         self.figures = 0
         prose = "\n".join(holder[key] for holder, key in prose_of(job.notebook))
         check_marks(prose, job.defaults)
-        self.unmarked = not MARK.search(prose)
+        defaults = {name: value for name, value in job.defaults.items() if value is not ...}
+        self.script = live.Script(repr(defaults), job.draws, marked=bool(MARK.search(prose)))
 
     def add(self, cell: NotebookNode) -> None:
         if cell.cell_type == "markdown":
-            for text, is_fixed in _stretches(self._template(cell.source)):
-                if is_fixed:
-                    self.cells.append(new_markdown_cell(text))
-                else:
-                    self.tell(text)
+            self._add_prose(cell.source)
         elif cell.cell_type == "code":
             self._add_code(cell)
         else:
             self.cells.append(cell)
 
     def tell(self, text: str) -> None:
-        quoted = repr(text) if '"""' in text else f'r"""\n{text}\n"""'
-        self.hide(f"_page.tell({quoted}{', exercise=True' if self.in_exercises else ''})")
-        if self.reached:
-            self.waiting.outputs.append(_markdown(narrate(text, self.values, self.job.changes)))
-        if not (self.cells and isinstance(self.cells[-1], _Text)):
-            self.cells.append(_Text())
-        self._settle()
+        told = narrate(text, self.values, self.job.changes) if self.reached else ""
+        self.step(live.EXERCISE if self.in_exercises else live.TEXT, text, _markdown(told))
 
-    def hide(self, code: str) -> None:
-        self.waiting.code.append(code)
+    def step(self, kind: str, content: str, outputs: Sequence[NotebookNode] = ()) -> None:
+        """Add to the latest cell of text, or start one if anything that matters came since."""
+        is_text = kind in (live.TEXT, live.EXERCISE)
+        before = [cell for cell in self.cells if is_text or cell.cell_type == "code"]
+        if not (before and TEXT_TAG in tags(before[-1])):
+            before.append(_collapsed(live.call(len(self.script.steps))))
+            self.cells.append(before[-1])
+            self.script.steps.append([])
+        self.script.steps[-1].append((kind, content))
+        before[-1].outputs += outputs
 
-    def finish(self) -> list[NotebookNode]:
-        """The cells so far, which the writer then forgets."""
-        self._settle()
-        cells, self.cells = self.cells, []
-        return [cell.cell() if isinstance(cell, _Text) else cell for cell in cells]
+    def _add_prose(self, myst: str, label: str = "") -> None:
+        text = plain_markdown(self.glue.slots(myst, self.job.name), self.numbers)
+        if not MARK.match(text):
+            # An author who marks nothing keeps every word, and the notice warns of that.
+            keeps = not (self.script.marked or self.in_exercises)
+            text = f"{ALWAYS if keeps else ORIGINAL}\n{text}"
+        before, varying, after = _split(label + text)
+        self.cells += [new_markdown_cell(before)] if before else []
+        if varying:
+            self.tell(varying)
+        self.cells += [new_markdown_cell(after)] if after else []
 
     def _add_code(self, cell: NotebookNode) -> None:
-        errors = [output for output in cell.outputs if output.output_type == "error"]
-        if errors or (cell.execution_count is None and cell.source.strip()):
+        outputs = shown(cell) if self.reached else []
+        failed = any(output.output_type == "error" for output in outputs)
+        if failed or (cell.execution_count is None and cell.source.strip()):
             self.reached = False
         if "remove-cell" in tags(cell) and not self.in_exercises and not _is_parameters(cell):
-            self.hide(cell.source)
-            self.waiting.outputs += errors
+            alarms = [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+            self.step(live.CODE, cell.source, alarms)
             return
-        self._settle()
-        kept = [tag for tag in tags(cell) if "remove" not in tag and "hide" not in tag]
-        new = new_code_cell(cell.source, metadata={"tags": kept})
+        kept = [tag for tag in tags(cell) if not tag.startswith(("remove-", "hide-"))]
+        new = new_code_cell(cell.source, metadata={"tags": kept}, outputs=outputs)
+        new.execution_count = cell.execution_count if self.reached or failed else None
         if len(kept) < len(tags(cell)):
             new.metadata["jupyter"] = {"source_hidden": True}
-        if self.reached or errors:
-            new.update(outputs=shown(cell), execution_count=cell.execution_count)
         self.cells.append(new)
+        if "injected-parameters" not in kept:
+            known = self.script.solutions if self.in_exercises else self.script.cells
+            known.append(live.digest(cell.source))
         if caption := cell.metadata.get("mystnb", {}).get("figure", {}).get("caption"):
             self.figures += 1
-            label = f"{ALWAYS}\n**Figure {self.figures}.**\n"
-            self.add(new_markdown_cell(label + _marked(caption)))
-
-    def _settle(self) -> None:
-        """Put the waiting code into the latest cell of text, unless visible code came since."""
-        if not self.waiting.code:
-            return
-        runnable = (c for c in reversed(self.cells) if isinstance(c, _Text) or "outputs" in c)
-        if isinstance(latest := next(runnable, None), _Text):
-            latest.code += self.waiting.code
-            latest.outputs += self.waiting.outputs
-        else:
-            self.cells.append(self.waiting)
-        self.waiting = _Text()
-
-    def _template(self, myst: str) -> str:
-        text = _marked(plain_markdown(self.glue.slots(myst, self.job.name), self.numbers))
-        slots = {slot[1]: slot[0] for slot in SLOT.finditer(text)}
-        if self.unmarked and slots and not self.in_exercises:
-            # Nothing says which of this author's words would hold, but the numbers can stand bare.
-            bare = (f"The {re.sub(r'[._]', ' ', name)} is {slot}." for name, slot in slots.items())
-            text += "\n%: else\n" + " ".join(bare)
-        return text
-
-
-def _opening(job: Job, known: list[str], rest: Sequence[NotebookNode]) -> str:
-    """The code of the first cell, which tells the page what the original notebook was."""
-    code = [cell for cell in rest if cell.cell_type == "code"]
-    solutions = [digest(cell.source) for cell in code if TEXT_TAG not in tags(cell)]
-    text = [digest(cell.source) for cell in code if TEXT_TAG in tags(cell)]
-    defaults = {name: value for name, value in job.defaults.items() if value is not ...}
-
-    def wrapped(digests: list[str]) -> str:
-        return f'"""{textwrap.fill(" ".join(digests), 80, subsequent_indent=" " * 8)}"""'
-
-    return (
-        "from overdisp_core.replication.live import Page as _Page\n\n"
-        f"_page = _Page(\n    defaults={defaults!r},\n    draws={job.draws!r},\n"
-        f"    cells={wrapped(known)},\n    solutions={wrapped(solutions)},\n"
-        f"    closing={wrapped(text)},\n)"
-    )
+            mark = ORIGINAL if self.in_exercises else ALWAYS
+            self._add_prose(caption, label=f"{mark}\n**Figure {self.figures}.**\n")
 
 
 def _parted(cells: Sequence[NotebookNode]) -> tuple[list[NotebookNode], list[NotebookNode]]:
@@ -212,26 +169,22 @@ def _parameters_first(cells: list[NotebookNode]) -> list[NotebookNode]:
     return sorted(cells, key=lambda cell: not _is_parameters(cell))
 
 
-def _stretches(text: str) -> Iterator[tuple[str, bool]]:
-    """The text in runs of paragraphs, each with whether it is the same in every run."""
-    mark, pending, fixed = ORIGINAL, [], []
+def _split(text: str) -> tuple[str, str, str]:
+    """The opening paragraphs that are the same in every run, the middle, and the closing ones."""
+    mark, paragraphs, varies = ORIGINAL, [], []
     for paragraph in _paragraphs(text):
-        # A paragraph that starts a stretch must carry the mark that is in force.
+        # Whichever paragraph starts the middle must carry the mark that is in force.
         marked = paragraph if MARK.match(paragraph) else f"{mark}\n{paragraph}"
         marks = [found[0] for found in MARK.finditer(marked)]
         mark = marks[-1]
-        if set(marks) == {ALWAYS} and not SLOT.search(paragraph):
-            if pending:
-                yield "\n\n".join(pending), False
-                pending = []
-            fixed.append(marked.replace(f"{ALWAYS}\n", "").removesuffix(ALWAYS))
-        elif MARK.sub("", paragraph).strip() or pending:
-            if fixed:
-                yield "\n\n".join(fixed), True
-                fixed = []
-            pending.append(paragraph if pending else marked)
-    if "".join(pending + fixed).strip():
-        yield "\n\n".join(pending + fixed), bool(fixed)
+        paragraphs.append(paragraph if any(varies) else marked)
+        varies.append(set(marks) != {ALWAYS} or bool(SLOT.search(paragraph)))
+    places = [index for index, varying in enumerate(varies) if varying]
+    start, end = (places[0], places[-1] + 1) if places else (0, 0)
+    before, middle, after = (
+        "\n\n".join(part) for part in (paragraphs[:start], paragraphs[start:end], paragraphs[end:])
+    )
+    return _unmarked(before), middle if _unmarked(middle) else "", _unmarked(after)
 
 
 def _paragraphs(text: str) -> Iterator[str]:
@@ -246,17 +199,17 @@ def _paragraphs(text: str) -> Iterator[str]:
         yield held.strip("\n")
 
 
-def _marked(text: str) -> str:
-    return text if MARK.match(text) else f"{ORIGINAL}\n{text}"
+def _unmarked(text: str) -> str:
+    return "\n".join(line for line in text.split("\n") if not MARK.match(line)).strip()
 
 
 def _is_parameters(cell: NotebookNode) -> bool:
     return bool({"parameters", "injected-parameters"}.intersection(tags(cell)))
 
 
-def _is_original_code(cell: NotebookNode) -> bool:
-    return cell.cell_type == "code" and "injected-parameters" not in tags(cell)
+def _collapsed(code: str) -> NotebookNode:
+    return new_code_cell(code, metadata={"tags": [TEXT_TAG], "jupyter": {"source_hidden": True}})
 
 
-def _markdown(text: str) -> NotebookNode:
-    return new_output("display_data", {"text/markdown": text})
+def _markdown(text: str) -> list[NotebookNode]:
+    return [new_output("display_data", {"text/markdown": text})] if text else []

@@ -1,7 +1,8 @@
 """A reader's own table in place of a case study's, under the case's names and checked."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ _LABELS = ("id", "factor", "names", "two names")
 # The cases leave out a row and add terms, and must still have a dispersion to estimate.
 _SPARE_ROWS = 4
 _MOST_LISTED = 12
+_ANALYSIS = ("family", "method", "correction", "link")
 
 
 def case_table(
@@ -52,31 +54,47 @@ def case_table(
     model : str, optional
         A formula whose coefficients the table must determine, with rows to spare.
     **options
-        More arguments of :func:`overdisp_core.fit` for that formula, such as ``trials``.
+        More arguments of :func:`overdisp_core.fit` for that formula, such as ``trials``. With
+        ``family`` and the like, that analysis is tried too, so that a wrong one is refused early.
 
     Raises
     ------
     InputError
         With one line on what is missing, wrong or too small.
     """
-    if not file:
-        if columns or levels:
-            raise InputError("columns and levels describe a file of your own, and none was given")
-        return od.load(name)
-    table = od.read_table(file)
+    if not file and (columns or levels):
+        raise InputError("columns and levels describe a file of your own, and none was given")
+    table = _own_table(file, needs, columns, levels) if file else od.load(name)
+    if model:
+        plain = {key: value for key, value in options.items() if key not in _ANALYSIS}
+        with warnings.catch_warnings(action="ignore", category=OverdispWarning):
+            with _naming(file or name):
+                _check_size(od.fit(model, table, **plain), model)
+            if len(plain) < len(options):
+                od.fit(model, table, **options)
+    return table
+
+
+@contextmanager
+def _naming(file: str | Path) -> Iterator[None]:
     try:
+        yield
+    except (InputError, ConvergenceError) as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _own_table(
+    file: str | Path, needs: Mapping[str, Kind], columns: Names, levels: Names
+) -> "pd.DataFrame":
+    table = od.read_table(file)
+    with _naming(file):
         all_levels = [level for kind in needs.values() if isinstance(kind, tuple) for level in kind]
         theirs = _mapping(columns, "columns", list(needs))
         their_levels = _mapping(levels, "levels", all_levels)
         table = _complete(_renamed(table, needs, theirs), list(needs))
         for column, kind in needs.items():
             table[column] = _checked(table[column], kind, theirs.get(column, column), their_levels)
-        table = table.reset_index(drop=True)
-        if model:
-            _check_size(table, model, options)
-    except (InputError, ConvergenceError) as error:
-        raise InputError(f"{file}: {error}") from None
-    return table
+    return table.reset_index(drop=True)
 
 
 def _mapping(given: Names, what: str, known: list[str]) -> dict[str, str]:
@@ -163,14 +181,13 @@ def _relabelled(
             f"the column {name!r} needs the levels {_listed(list(ours))}, and has "
             f"{_listed(sorted(set(text)))}{advice if text.nunique() == len(ours) else ''}"
         )
+    if (sizes := text.value_counts()).min() < 2:
+        raise InputError(f"the level {sizes.idxmin()!r} of {name!r} needs at least 2 rows, not 1")
     return text.map(ours)
 
 
-def _check_size(table: "pd.DataFrame", model: str, options: Mapping[str, Any]) -> None:
+def _check_size(fit: "od.Fit", model: str) -> None:
     """Refuse a table on which even the Poisson or binomial fit would be incomplete."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OverdispWarning)
-        fit = od.fit(model, table, **options)
     least = len(fit.params) + _SPARE_ROWS
     if fit.nobs < least:
         raise InputError(f"{model} needs at least {least} observations here, not {fit.nobs:g}")

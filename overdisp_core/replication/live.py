@@ -1,15 +1,19 @@
 """The text of a downloaded notebook, written by the kernel that computes its numbers.
 
 Jupyter and papermill run code and never touch Markdown cells. So every sentence that could go
-out of date is the output of a call to `Page.tell`. Stored notebooks make these calls, so their
-signatures must keep working.
+out of date is the output of `Page.show`. Readers keep these notebooks: `Page(packed)`,
+`Page.show(number)` and the fields of `Script` are a stored format, and must keep working.
 """
 
 import ast
+import base64
 import hashlib
 import json
+import linecache
 import math
-from collections.abc import Callable, Iterable, Mapping
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from IPython.core.getipython import get_ipython
@@ -20,87 +24,121 @@ from overdisp_core.replication.narration import narrate, notice
 from overdisp_core.replication.passages import UNCHANGED, Changes
 from overdisp_core.replication.recorder import Value
 
+# The kinds of step: bookkeeping code to run, text of the case or of its exercises to show, and the
+# original's numbers, as JSON, to compare with.
+CODE, TEXT, EXERCISE, EXPECT = "code", "text", "exercise", "expect"
+
+
+@dataclass
+class Script:
+    """What the original notebook was, and the steps behind each of its cells of text.
+
+    A notebook holds this packed into one line. Otherwise a viewer that does not collapse cells
+    would show the bookkeeping, and every wording of a conclusion beside the one that holds.
+    """
+
+    defaults: str  # the original parameters, as a Python literal
+    draws: list[str]  # those that steer only random numbers
+    marked: bool  # whether the author said when each passage holds
+    steps: list[list[tuple[str, str]]] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)  # digests of the case's own code
+    solutions: list[str] = field(default_factory=list)  # and of the solutions of its exercises
+
+    def packed(self) -> str:
+        return base64.b64encode(zlib.compress(json.dumps(asdict(self)).encode(), 9)).decode()
+
+    @classmethod
+    def unpacked(cls, packed: str) -> "Script":
+        return cls(**json.loads(zlib.decompress(base64.b64decode(packed))))
+
 
 def digest(source: str) -> str:
     """A short name for the code of a cell."""
-    return hashlib.sha256(source.strip().encode()).hexdigest()[:8]
+    return hashlib.sha256(source.strip().encode()).hexdigest()[:12]
+
+
+def call(number: int) -> str:
+    """The code of a cell of text."""
+    return f"_text.show({number})"
 
 
 class Page:
-    """Watches a notebook run, and keeps its text true of the run.
+    """Watches a notebook run, and keeps its text true of the run."""
 
-    Parameters
-    ----------
-    defaults, draws
-        The original parameters, and the names of those that steer only random numbers.
-    cells, solutions, closing
-        The digests of the original code cells: those of the case itself, the solutions of its
-        exercises, and the cells of text that follow the case.
-    """
-
-    def __init__(self, defaults: Mapping[str, Any], draws: list[str], cells: str, solutions: str, closing: str):
-        self._defaults, self._draws = defaults, draws
-        self._cells, self._solutions = cells.split(), set(solutions.split())
-        self._known = {*self._cells, *self._solutions, *closing.split()}
+    def __init__(self, packed: str):
+        self.script = script = Script.unpacked(packed)
+        self._defaults = ast.literal_eval(script.defaults)
+        calls = (digest(call(number)) for number in range(len(script.steps)))
+        self._known = {*script.cells, *script.solutions, *calls}
         self._values: dict[str, Value] = {}
         self._changes = UNCHANGED
         self._results_differ = False
-        self._harmless: set[str] = set()
-        self._outputs: list[_Output] = []
 
-        shell: Any = get_ipython()
-        self._history = shell.history_manager.input_hist_raw
-        self._start = len(self._history)
+        self._shell: Any = get_ipython()
+        self._start = len(self._shell.history_manager.input_hist_raw)
         # An earlier run in this kernel has left a page of its own.
-        steps = shell.input_transformers_cleanup
+        steps = self._shell.input_transformers_cleanup
         steps[:] = [s for s in steps if not isinstance(getattr(s, "__self__", None), Page)]
         steps.append(self._skip_solution)
         recorder.listeners[:] = [self._hear]
-        self._outputs.append(_Output(lambda: notice(self._changes)))
+        self._outputs = [_Output(lambda: notice(self._changes, script.marked))]
 
-    def tell(self, text: str, exercise: bool = False) -> None:
-        """Show what holds of `text`, and revise it as the numbers that it needs arrive.
+    def show(self, number: int) -> None:
+        """Gather the numbers for one cell of text, and show what holds of it."""
+        for index, (kind, content) in enumerate(self.script.steps[number]):
+            if kind == CODE:
+                self._run(content, f"<text {number}.{index}>")
+            elif kind == EXPECT:
+                self._expect(json.loads(content))
+            else:
+                if kind == TEXT:  # a cell added among the exercises is no change to the case
+                    self._refresh()
+                self._tell(content)
 
-        Cells that a reader adds among the exercises are no change to the case.
-        """
-        if not exercise:
-            self._refresh()
+    def _run(self, code: str, name: str) -> None:
+        linecache.cache[name] = (len(code), None, code.splitlines(keepends=True), name)
+        exec(compile(self._shell.transform_cell(code), name, "exec"), self._shell.user_ns)
+
+    def _tell(self, text: str) -> None:
         self._outputs.append(_Output(lambda: narrate(text, self._values, self._changes)))
 
-    def expect(self, original: str) -> None:
-        """Compare the numbers so far with the original's, given as JSON."""
-        then = json.loads(original)
-        self._results_differ = not all(_same(then.get(k), v) for k, v in self._values.items())
+    def _expect(self, original: dict[str, Value]) -> None:
+        self._results_differ = not all(_same(original.get(k), v) for k, v in self._values.items())
         # Added cells did no harm if all the original ones ran as well, with the same results.
-        ran = set(map(digest, self._history[self._start :]))
-        self._harmless = ran if ran.issuperset(self._cells) else set()
+        ran = set(map(digest, self._history()))
+        if ran.issuperset(self.script.cells) and not self._results_differ:
+            self._known |= ran
         self._refresh()
 
     def _hear(self, pairs: Iterable[tuple[str, Value]]) -> None:
         self._values.update(pairs)
         self._refresh()
 
+    def _history(self) -> list[str]:
+        return self._shell.history_manager.input_hist_raw[self._start :]
+
     def _refresh(self) -> None:
         parameters: dict[str, Any] = {}
         edited = False
-        for source in self._history[self._start :]:
+        for source in self._history():
             if (assigned := _assignments(source)) and assigned.keys() <= self._defaults.keys():
                 parameters |= assigned
-            elif digest(source) not in self._known | self._harmless:
+            elif digest(source) not in self._known:
                 edited = True
         changed = {k: v for k, v in parameters.items() if v != self._defaults[k]}
         other = edited or (self._results_differ and not changed)
-        self._changes = Changes(changed, self._draws, other)
+        self._changes = Changes(changed, self.script.draws, other)
         for output in self._outputs:
             output.revise()
 
     def _skip_solution(self, lines: list[str]) -> list[str]:
         """Solutions were written for the original, and may fail or mislead on anything else."""
-        return ["pass\n"] if self._changes and digest("".join(lines)) in self._solutions else lines
+        is_solution = digest("".join(lines)) in self.script.solutions
+        return ["pass\n"] if self._changes and is_solution else lines
 
 
 class _Output:
-    """Markdown on display, which can be rewritten from a later cell."""
+    """Markdown on display, which is rewritten as the numbers that it needs arrive."""
 
     def __init__(self, write: Callable[[], str]):
         self._write, self._text = write, write()

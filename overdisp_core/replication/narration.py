@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from overdisp_core.replication.passages import UNKNOWN, Changes, select
 from overdisp_core.replication.recorder import Value
@@ -10,6 +11,33 @@ from overdisp_core.replication.recorder import Value
 # Where a number goes: its name, and then its format if it has one.
 SLOT = re.compile(r"⟦([^:⟧]+)(?::([^⟧]*))?⟧")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_FAMILIES = {
+    "nb1": "negative binomial (NB1)",
+    "nb2": "negative binomial (NB2)",
+    "nbp": "negative binomial (NB-P)",
+    "quasipoisson": "quasi-Poisson",
+    "quasibinomial": "quasi-binomial",
+    "betabinomial": "beta-binomial",
+    "genpoisson": "generalised Poisson",
+    "com-poisson": "COM-Poisson",
+    "poisson-invgauss": "Poisson-inverse-Gaussian",
+    "poisson-npml": "non-parametric Poisson mixture",
+    "binomial-npml": "non-parametric binomial mixture",
+}
+_METHODS = {
+    "ml": "maximum likelihood",
+    "moments": "the method of moments",
+    "pl": "pseudo-likelihood",
+    "eql": "extended quasi-likelihood",
+    "ql-ml": "quasi-likelihood with a maximum-likelihood dispersion",
+}
+
+
+def analysis(fit: Any) -> dict[str, str]:
+    """A fit's family and method, for conditions, and the `words` for them in a report."""
+    family = _FAMILIES.get(fit.family, fit.family.replace("poisson", "Poisson"))
+    words = f"a {family} model, fitted by {_METHODS[fit.method]}"
+    return {"family": fit.family, "method": fit.method, "words": words}
 
 
 def narrate(text: str, values: Mapping[str, Value], changes: Changes) -> str:
@@ -26,20 +54,30 @@ def narrate(text: str, values: Mapping[str, Value], changes: Changes) -> str:
     return "\n\n".join(p for p in paragraphs if p.strip() and UNKNOWN not in p).strip()
 
 
-def notice(changes: Changes) -> str:
-    """What a reader must know of a changed run; nothing for the original."""
+def notice(changes: Changes, marked: bool = True) -> str:
+    """What a reader must know of a changed run; nothing for the original.
+
+    A case study of a reader's own may not be `marked` with when each passage holds.
+    """
     if not changes:
         return ""
-    causes = []
+    said = []
     if changes.parameters:
         listed = ", ".join(f"{name} = {value}" for name, value in changes.parameters.items())
-        causes.append(f"**Changed parameters: {formatted(listed, '')}.**")
+        said.append(f"**Changed parameters: {formatted(listed, '')}.**")
     if changes.other:
-        causes.append("**The code or its results differ from the original's.**")
-    return (
-        f"{' '.join(causes)} The published numbers do not apply. The text below is only what "
-        "holds for this run: remarks on the original results are left out, as are the exercises."
-    )
+        said.append("**The code or its results differ from the original's.**")
+    said.append("The published numbers do not apply.")
+    if not marked:
+        said.append(
+            "The numbers below are from this run, but the words around them were written for the "
+            "original, and have no marks to say which still hold."
+        )
+        return " ".join(said)
+    said.append("The text below is only what holds for this run.")
+    if any(name.endswith("_file") for name in changes.parameters):
+        said.append("It keeps the original's setting, and its names for the columns and levels.")
+    return " ".join(said)
 
 
 def formatted(value: Value, spec: str) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 import jupytext
 from nbformat import NotebookNode
 
+import overdisp_core
 from overdisp_core.errors import InputError
 from overdisp_core.replication.passages import Changes
 
@@ -71,14 +72,15 @@ class Job:
     def checked(self) -> "Job":
         """This job, once its cells tagged ``check-inputs`` accept the changed parameters.
 
-        They run in this process, so that a mistake is named before a kernel is started.
+        They run in this process, so that a mistake is named before a kernel is started. They may
+        use the parameters, `od`, and what they define themselves.
         """
         cells = self.notebook.cells
         checks = [cell.source for cell in cells if "check-inputs" in tags(cell)]
         if not (checks and self.parameters):
             return self
         defaults = next(cell.source for cell in cells if "parameters" in tags(cell))
-        names: dict[str, Any] = {}
+        names: dict[str, Any] = {"od": overdisp_core}
         try:
             # The kernel runs these cells again, and what they have to say belongs on the page.
             with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):

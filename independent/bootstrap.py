@@ -1,6 +1,6 @@
 """How far a bootstrap's results vary from seed to seed, which sets their tolerances.
 
-``python -m independent.bootstrap`` repeats each bootstrap of the book 10,000 times, in about ten
+``python -m independent.bootstrap`` repeats each bootstrap of the book 10,000 times, in about five
 minutes, and prints the tolerances that span all the repeats. A further repeat is as
 likely to take any rank among them, so it falls outside with probability 2 in 10,001.
 """
@@ -79,7 +79,8 @@ def main() -> None:
             centre = float(rows[name]["printed"] or rows[name]["independent"])
             below, above = outwards(centre - values.min()), outwards(values.max() - centre)
             print(
-                f"{name}: tolerance -{below:f} +{above:f}; standard deviation {values.std():.2g}; "
+                f"{name}: tolerance {above:f}, tolerance_below {below:f}; "
+                f"standard deviation {values.std():.2g}; "
                 f"{(values < centre).mean():.0%} of the repeats lie below {centre:g}"
             )
 

@@ -15,7 +15,7 @@ from independent.numerics import Maximum, covariance, maximise, root
 
 
 def interval(name: str, estimate: float, se: float) -> Results:
-    return group(name, estimate=estimate, lower=estimate - Z * se, upper=estimate + Z * se)
+    return group(name, estimate=estimate, se=se, lower=estimate - Z * se, upper=estimate + Z * se)
 
 
 def ratio(name: str, coef: float, se: float, critical: float = Z, label: str = "ratio") -> Results:
@@ -24,8 +24,12 @@ def ratio(name: str, coef: float, se: float, critical: float = Z, label: str = "
     return named(name, [label, "lower", "upper"], values)
 
 
+def normal_p(coef: float, se: float) -> float:
+    return 2 * stats.norm.sf(abs(coef / se))
+
+
 def wald_p(top: Maximum, index: int) -> float:
-    return 2 * stats.norm.sf(abs(top.at[index] / top.se[index]))
+    return normal_p(top.at[index], top.se[index])
 
 
 def profile_interval(
@@ -73,6 +77,8 @@ def salmonella() -> Results:
         np.r_[fit.coef, np.log(alpha)],
     )
     yield from interval("cr", fit.coef[2], np.sqrt(cov[2, 2]))
+    for j, term in enumerate(["intercept", "dose", "log_dose"]):
+        yield from interval(f"table.{term}", fit.coef[j], np.sqrt(cov[j, j]))
     yield "poisson.z", poisson.coef[2] / poisson.se[2]
 
 
@@ -138,7 +144,9 @@ def seizure_visits() -> Results:
         "ratio.poisson": (poisson.coef, poisson.cov, by_patient(poisson.scores)),
         "nb2": (nb2.at, nb2.cov, by_patient(scores_of(model.log_densities, nb2.at))),
     }.items():
-        yield from ratio(name, coef[1], cluster_se(cov, scores)[1])
+        se = cluster_se(cov, scores)[1]
+        yield from ratio(name, coef[1], se)
+        yield f"{name}.p", normal_p(coef[1], se)
     rest = patients.drop(by_patient(model.y).argmax())
     yield "without", np.exp(visit_model(rest).at().coef[1])
 
@@ -166,6 +174,7 @@ def fabric() -> Results:
     rate = Counts(model.X[:, :1], model.y, offset=model.X[:, 1] - np.log(100))
     top = rate.maximum()
     yield from ratio("rate", top.at[0], top.se[0], label="mean")
+    yield "rate.se", np.exp(top.at[0]) * top.se[0]
     yield "lr", 2 * (top.value - rate.profile(0))
     ends = profile_interval(rate.profile, 1e-4, top.at[1], 2)
     yield from named("cv", ["estimate", "lower", "upper"], np.sqrt([top.at[1], *ends]))
@@ -196,6 +205,12 @@ def orobanche() -> Results:
     model = hinde_demetrio.orobanche_model("betabinomial")
     fit = model.at(model.dispersion("moments"))
     yield from ratio("ratio", fit.coef[3], fit.se[3])
+    for (species, extract), plates in load("orobanche").groupby(["species", "extract"]):
+        x = fit.X[plates.index[0]]
+        eta, se = x @ fit.coef, np.sqrt(x @ fit.cov @ x)
+        mean, lower, upper = densities.logistic(eta + Z * se * np.array([0, -1, 1]))
+        name = f"table.{species.lower()}.{extract}"
+        yield from group(name, mean=mean, se=mean * (1 - mean) * se, lower=lower, upper=upper)
     changes = {key.split(".")[1]: x for key, x in table.items() if key.endswith(".interaction")}
     p = {name: stats.chi2.sf(change, 1) for name, change in changes.items()}
     p["constant"] = stats.f.sf(changes["constant"], 1, fit.df)
@@ -209,6 +224,11 @@ def trout_eggs() -> Results:
     fit = model.at(rho)
     yield "betabinomial_moments_df.cloglog.dispersion", rho
     yield from ratio("last", fit.coef[4], fit.se[4])
+    boxes = load("trout_eggs")
+    terms = [f"{name}_{level}" for name in ("location", "weeks") for level in factor(boxes[name])]
+    for term, coef, se in zip(terms, fit.coef[1:], fit.se[1:], strict=True):
+        yield from ratio(f"table.{term}", coef, se)
+        yield f"table.{term}.p", normal_p(coef, se)
 
 
 def rat_pups() -> Results:

@@ -140,7 +140,9 @@ def _relinked(text: str, page: Page, executed: set[str]) -> str:
     return rewrite(text, link=link)
 
 
-def _offer_download(notebook: nbformat.NotebookNode, download: nbformat.NotebookNode, name: str, source: Path) -> None:
+def _offer_download(
+    notebook: nbformat.NotebookNode, download: nbformat.NotebookNode, name: str, source: Path
+) -> None:
     (source / "_notebooks").mkdir(exist_ok=True)
     nbformat.write(download, source / "_notebooks" / f"{name}.ipynb")
     offer = (

@@ -1,7 +1,6 @@
 """The ledger of published numbers, and the rules by which a computed number meets one."""
 
 import operator
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -25,9 +24,8 @@ OUTCOMES = {
 }
 DISAGREEMENTS = ("erratum", "open")
 _AGAINST_INDEPENDENT = (*DISAGREEMENTS, "conclusion")
-_NUMERIC_COLUMNS = ("printed", "tolerance", "independent")
+_NUMERIC_COLUMNS = ("printed", "tolerance", "tolerance_below", "independent")
 _BOUNDS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_TWO_SIDED = re.compile(r"[-−](\S+) +\+(\S+)")
 
 
 @dataclass(frozen=True)
@@ -121,8 +119,8 @@ class Check:
             return f"{self.id}: recorded more than once; {wanted}, computed {got}"
         if row.admits(self.values[0]):
             return None
-        sides = "" if row.below is None else f"-{row.below:g} +"
-        return f"{self.id}: wrong; {wanted}, computed {got}, tolerance {sides}{row.tolerance:g}"
+        sides = "" if row.below is None else f" above and {row.below:g} below"
+        return f"{self.id}: wrong; {wanted}, computed {got}, tolerance {row.tolerance:g}{sides}"
 
 
 def read_ledger(path: Path | None = None) -> list[Row]:
@@ -145,10 +143,8 @@ def read_ledger(path: Path | None = None) -> list[Row]:
     return list(rows.values())
 
 
-def check_case(
-    case: str, entries: Iterable[Entry], ledger: Iterable[Row], partial: bool = False
-) -> list[Check]:
-    """Check a case's rows in the ledger's order, then unless `partial` any unknown ids.
+def check_case(case: str, entries: Iterable[Entry], ledger: Iterable[Row]) -> list[Check]:
+    """Check a case's rows in the ledger's order, then any ids that the ledger lacks.
 
     The conclusion ``case.report.name`` is met by what the case records or quotes as ``name``.
     """
@@ -163,8 +159,7 @@ def check_case(
         for row in ledger
         if row.case == case
     ]
-    unknown = [Check(name, None, tuple(values)) for name, values in recorded.items()]
-    return checks if partial else checks + unknown
+    return checks + [Check(name, None, tuple(values)) for name, values in recorded.items()]
 
 
 def _decimal_marks(sheet: Sheet) -> dict[str, str | None]:
@@ -187,25 +182,32 @@ def _row(cells: Mapping[str, str], marks: Mapping[str, str | None]) -> Row:
     if verdict == "conclusion" and not name.partition(".")[2].startswith("report."):
         raise InputError(f"the id {name!r} of a conclusion must have the form case.report.name")
 
-    def number(column: str, text: str | None = None) -> Printed:
+    def number(column: str) -> Printed:
         try:
-            found = read_printed(text or cells[column], marks[column])
+            found = read_printed(cells[column], marks[column])
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         if found is None or (found.bound and column != "printed"):
             raise InputError(f"{name} needs a number in the column {column}, not {cells[column]!r}")
         return found
 
-    target = number("independent" if verdict == "conclusion" else "printed")
+    def margin(column: str) -> float:
+        value = float(number(column).value)
+        if value < 0:
+            raise InputError(f"{name} has a negative tolerance")
+        # Otherwise 5% might mean a share of the value, and 5 might mean percentage points.
+        if ("%" in cells[column]) != ("%" in cells[reference]):
+            raise InputError(f"{name}: write {reference} and {column} both with % or both without")
+        return value
+
+    reference = "independent" if verdict == "conclusion" else "printed"
+    target = number(reference)
     below = None
     if verdict == "exact" or (verdict == "conditional" and not cells["tolerance"]):
         tolerance = 0.0 if target.bound else float(f"5e{target.last_place - 1}")
-    elif sides := _TWO_SIDED.fullmatch(cells["tolerance"]):
-        below, tolerance = (float(number("tolerance", side).value) for side in sides.groups())
     else:
-        tolerance = float(number("tolerance").value)
-    if min(tolerance, below or 0) < 0:
-        raise InputError(f"{name} has a negative tolerance")
+        tolerance = margin("tolerance")
+        below = margin("tolerance_below") if cells["tolerance_below"] else None
     if verdict in DISAGREEMENTS:
         target = number("independent")
     source, where, printed, note = (cells[c] for c in ("source", "where", "printed", "note"))

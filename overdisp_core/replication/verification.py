@@ -29,10 +29,11 @@ _FINDINGS = {  # a verb, and the rest of its phrase
 
 @dataclass(frozen=True)
 class Verification:
-    """Every check made, and every reason to fail."""
+    """Every check made, every reason to fail, and how many recorded numbers were passed over."""
 
     checks: list[Check]
     problems: list[str]
+    passed_over: int = 0
 
     def summary(self) -> str:
         """What was found: of the published numbers, and apart from them of the conclusions."""
@@ -44,6 +45,8 @@ class Verification:
             *_findings(published, "published number{s}"),
             *_findings(own, 'number{s} under "What to report"'),
         ]
+        if self.passed_over:
+            lines.append(f"Recorded, but not in the ledger and not checked: {self.passed_over:,}.")
         return "\n".join(lines if self.problems else [*lines, "No check fails."])
 
     def to_json(self) -> str:
@@ -69,18 +72,21 @@ def verify(
     With `whole`, rows that belong to none of the runs are missing. With `partial`, a recorded
     number that the ledger lacks is passed over.
     """
-    checks, problems = [], []
+    checks, problems, passed_over = [], [], 0
     unclaimed = dict.fromkeys(row.case for row in ledger)
     for run in runs:
         unclaimed.pop(run.job.name, None)
-        found = check_case(run.job.name, run.entries, ledger, partial)
+        found = check_case(run.job.name, run.entries, ledger)
+        if partial:
+            passed_over += sum(check.row is None for check in found)
+            found = [check for check in found if check.row]
         checks += found
         problems += [run.error] if run.error else [c.problem for c in found if c.problem]
     for case in unclaimed if whole else ():
         found = check_case(case, [], ledger)
         checks += found
         problems.append(f"{case}: no notebook computes its {len(found)} rows of the ledger")
-    return Verification(checks, problems)
+    return Verification(checks, problems, passed_over)
 
 
 def check_numbers(

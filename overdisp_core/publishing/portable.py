@@ -171,7 +171,8 @@ def _parameters_first(cells: list[NotebookNode]) -> list[NotebookNode]:
 
 def _split(text: str) -> tuple[str, str, str]:
     """The opening paragraphs that are the same in every run, the middle, and the closing ones."""
-    mark, paragraphs, varies = ORIGINAL, [], []
+    mark, paragraphs = ORIGINAL, []
+    varies: list[bool] = []
     for paragraph in _paragraphs(text):
         # Whichever paragraph starts the middle must carry the mark that is in force.
         marked = paragraph if MARK.match(paragraph) else f"{mark}\n{paragraph}"

@@ -1,4 +1,4 @@
-"""Lets papermill read ``overdisp://pumps``. Papermill imports this at every start: keep it light."""
+"""Lets papermill read ``overdisp://pumps``. It imports this at every start, so keep it light."""
 
 from overdisp_core.errors import InputError
 

@@ -36,15 +36,15 @@ QUICK = {
 
 
 class Noise:
-    """Responses at evenly spread quantiles within each group, so that no luck decides a test."""
+    """Responses at evenly spread quantiles within each group."""
 
     def __init__(self, overdispersed):
         self.overdispersed = overdispersed
+        self.rng = np.random.default_rng(0)  # decides only which row gets which quantile
 
     def quantiles(self, groups):
         groups = pd.Series(np.asarray(groups))
-        # Multiples of the golden ratio scatter the quantiles, so that they follow no covariate.
-        scattered = pd.Series(np.arange(len(groups)) * 0.618034 % 1).groupby(groups)
+        scattered = pd.Series(self.rng.random(len(groups))).groupby(groups)
         u = ((scattered.rank() - 0.5) / scattered.transform("size")).to_numpy()
         return u if self.overdispersed else 0.1 + 0.8 * u
 
@@ -80,7 +80,7 @@ def fabric(effect, noise):
 def mites(effect, noise):
     """One sample has no effect to reverse, so its variance goes below the Poisson's instead."""
     counts = {0: np.repeat([0, 6], 50), -1: np.repeat([2, 3, 4], [20, 60, 20])}
-    found = counts.get(effect, noise.counts(np.full(100, 2), np.zeros(100)))
+    found = counts.get(effect, stats.poisson.ppf(np.arange(0.005, 1, 0.01), 2).astype(int))
     return (
         pd.Series(found).value_counts().sort_index().rename_axis("mites").reset_index(name="leaves")
     )
@@ -125,8 +125,8 @@ def salmonella(effect, noise):
 def seizures(effect, noise):
     rows = od.load("seizures").sort_values("baseline").iloc[:-1:2]
     mean = (2 + rows["baseline"] / 4) * np.exp(-effect * (rows["treatment"] == "progabide"))
-    y = noise.counts(mean, rows["treatment"], alpha=0.3)
-    return rows.assign(y1=y + 1, y2=y, y3=y + np.arange(len(y)) % 2, y4=y)
+    visits = {f"y{j}": noise.counts(mean, rows["treatment"], alpha=0.3) for j in range(1, 5)}
+    return rows.assign(**visits)
 
 
 def teratology(effect, noise):

@@ -91,15 +91,26 @@ def test_run_with_changed_parameters_disowns_the_published_numbers(overdisp):
     assert "published numbers do not apply" in out
     assert "published numbers do not apply" in text
     assert "Printed against computed" not in text
+    assert "the words around them were written for the original" in text  # it has no marks
 
 
-def test_a_failed_run_keeps_the_earlier_output(overdisp):
+@pytest.mark.parametrize(
+    ("code", "reason"),
+    [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "Kernel died")],
+)
+def test_a_failed_run_keeps_its_partial_notebook_and_the_earlier_output(overdisp, code, reason):
+    add_cell(f"{code}\n\n# %% [markdown]\n# Still {{glue:text}}`total`.")
     Path("out").mkdir()
     Path("out/mine.ipynb").write_text("earlier")
-    status, _, err = overdisp("run", *OWN, "-p", "data_file", "absent.txt", "--out", "out")
+    status, _, err = overdisp("run", *OWN, "--out", "out")
     assert (status, err.count("\n")) == (2, 1)
-    assert "absent.txt" in err
-    assert [path.read_text() for path in Path("out").iterdir()] == ["earlier"]
+    assert reason in err
+    assert str(Path("out/mine.failed.ipynb")) in err
+    assert Path("out/mine.ipynb").read_text() == "earlier"
+    partial = Path("out/mine.failed.ipynb").read_text()
+    assert "The total is 6." in partial
+    assert "Still" not in partial
+    assert "Printed against computed" not in partial
 
 
 def test_rerun_takes_numpy_values_and_keeps_text_as_text():

@@ -42,6 +42,17 @@ def test_verify_works_outside_the_clone(installed):
     assert "1 differs from print, unexplained" in result.stdout
 
 
+def test_papermill_runs_a_case_outside_the_clone(installed, tmp_path):
+    out = tmp_path / "out.ipynb"
+    result = installed(
+        *(sys.executable, "-m", "papermill", "overdisp://pumps", out),
+        *("-p", "family", "nb1", "-p", "simulations", "19"),
+    )
+    assert result.returncode == 0, result.stderr
+    assert "analysed with a negative binomial (NB1) model" in out.read_text()
+    assert "probably worse" not in out.read_text()
+
+
 def test_one_changed_count_fails_verification(installed, root, tmp_path):
     pumps = pd.read_csv(root / "data/pumps.csv")
     pumps.loc[0, "failures"] += 1

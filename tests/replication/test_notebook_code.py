@@ -1,5 +1,6 @@
 """The code cells of every case study and chapter, read but not run."""
 
+import ast
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from overdisp_core.replication.notebooks import is_notebook, load
+from overdisp_core.replication.notebooks import is_notebook, load, tags
 
 ROOT = Path(__file__).parents[2]
 PAGES = [
@@ -52,3 +53,22 @@ def test_nothing_is_recorded_among_the_exercises(path):
 
     job = load(path)
     assert records(job.without_exercises()) == records(job)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("casestudies/*.md")), ids=lambda p: p.stem)
+def test_a_case_uses_each_parameter_and_overwrites_none(path):
+    def assigned(node):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        if not isinstance(node, ast.FunctionDef | ast.comprehension):
+            for child in ast.iter_child_nodes(node):
+                yield from assigned(child)
+
+    def tree(job):
+        code = [c for c in job.notebook.cells if c.cell_type == "code"]
+        return ast.parse("\n".join(c.source for c in code if "parameters" not in tags(c)))
+
+    job = load(path)
+    used = {node.id for node in ast.walk(tree(job)) if isinstance(node, ast.Name)}
+    assert set(job.defaults) <= used
+    assert not set(job.defaults).intersection(assigned(tree(job.without_exercises())))

@@ -2,9 +2,12 @@
 
 import pytest
 
-from overdisp_core.publishing.glue import Glue, formatted, sources_of
+from overdisp_core.errors import InputError
+from overdisp_core.publishing.glue import Glue, sources_of
 from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.replication.ledger import Check, Row
+from overdisp_core.replication.narration import formatted, narrate
+from overdisp_core.replication.passages import Changes, check_marks
 
 ROW = Row("a.k", "dean1992", "Table 1", "-.5", "exact", "<i>x</i>\n\n{eval}`1`", -0.5, 0.05)
 
@@ -22,6 +25,11 @@ def glue():
         (0.953, ".0%", "95%"),
         (1.26e-5, ".1e", "1.3 × 10⁻⁵"),
         (12000, ",", "12,000"),
+        (9.96, ".2s", "10"),
+        (0.01234, ".2s", "0.012"),
+        (0.031, ".2p", "= 0.03"),
+        (0.004, ".2p", "< 0.01"),
+        (float("inf"), ".2f", "∞"),
         ("<b>*x*", "", "&#60;b&#62;&#42;x&#42;"),
     ],
 )
@@ -78,3 +86,45 @@ def test_sources_of_a_page():
 )
 def test_plain_markdown(myst, plain):
     assert plain_markdown(myst) == plain
+
+
+MARKED = """\
+Unmarked.
+%: always
+Always ⟦z:.1f⟧.
+%: any seed
+Any seed.
+%: unless data_file
+Our data.
+%: if z > 2 and name == "a"
+High.
+%: elif not -2 <= z
+Low.
+%: else
+Neither."""
+
+
+@pytest.mark.parametrize(
+    ("changes", "z", "words"),
+    [
+        (Changes(), 3, "Unmarked. Always 3.0. Any seed. Our data. High."),
+        (Changes({"seed": 2}, ["seed"]), -3, "Always −3.0. Any seed. Our data. Low."),
+        (Changes({"family": "nb1"}, ["seed"]), 0, "Always 0.0. Our data. Neither."),
+        (Changes({"data_file": "a.csv"}), 3, "Always 3.0. High."),
+        (Changes(other=True), 3, "Always 3.0. High."),
+    ],
+)
+def test_marks_choose_the_passages(changes, z, words):
+    assert narrate(MARKED, {"z": z, "name": "a"}, changes).replace("\n", " ") == words
+
+
+@pytest.mark.parametrize("values", [{}, {"z": float("nan")}])
+def test_a_paragraph_that_lacks_its_number_is_left_out(values):
+    text = "%: always\nKept.\n\nIt is ⟦z:.1f⟧.\n\nSo\n%: if z > 0\nyes.\n%: else\nno."
+    assert narrate(text, values, Changes()) == "Kept."
+
+
+@pytest.mark.parametrize("mark", ["sometimes", "unless dta_file", "if z >", "if open('x')"])
+def test_a_wrong_mark_is_refused(mark):
+    with pytest.raises(InputError, match="%: "):
+        check_marks(f"%: {mark}\nWords.", ["data_file"])

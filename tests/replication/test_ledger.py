@@ -2,6 +2,7 @@
 
 import math
 
+import openpyxl
 import pytest
 
 from overdisp_core.errors import InputError
@@ -15,7 +16,7 @@ HEADER = "id,printed,verdict,tolerance,independent\n"
 def ledger(tmp_path):
     def read(*lines, header=HEADER):
         path = tmp_path / "ledger.csv"
-        path.write_text(header + "\n".join(lines))
+        path.write_text(header + "\n".join(lines), encoding="utf-8")
         return read_ledger(path)
 
     return read
@@ -33,6 +34,21 @@ def ledger(tmp_path):
         ("0.35,simulated,0.03,9", [0.33], [0.39, 9]),
         ("0.56,erratum,0.001,0.834", [0.8345], [0.56, 0.836]),
         ("6.16,open,0.005,5.208", [5.21], [6.16]),
+        ("0.333,conditional", [0.3334], [0.3336]),
+        ("40.1,conditional,0.2", [40.25], [40.4]),
+        ("−0.31,exact", [-0.314], [0.31, -0.316]),
+        ("– .31,exact", [-0.314], [0.31]),
+        ("<0.001,exact", [0.00099, 0], [0.001, math.nan]),
+        ("≤ .05,exact", [0.05], [0.0501]),
+        (">100,close,1", [99.5], [98.9]),
+        ("<0.001,erratum,0.001,0.02", [0.02], [0.0001]),
+        ("12.5%,exact", [0.1254], [0.1256, 12.5]),
+        ("12.5 %,close,1%", [0.134], [0.136]),
+        ('"1,234",exact', [1234.4], [1.234, 1234.6]),
+        ('"12,345.60",exact', [12345.604], [12345.606]),
+        ("1\u2009234\u2009567,exact", [1234567], [1234568]),
+        ('"0,310",exact', [0.3104], [0.3106, 310]),
+        ("1.5 × 10⁻³,exact", [0.00154], [0.00156]),
     ],
 )
 def test_verdicts(ledger, row, passing, failing):
@@ -66,6 +82,12 @@ def test_each_failure_names_the_id_and_both_values(ledger):
         (["x,1,exact"], "case.name"),
         (["a.x,1,exact", "a.x,2,exact"], "listed twice"),
         (["a.x,1,5,exact,,"], "more cells"),
+        (['a.x,"1,23,4",exact'], "number in the column printed"),
+        (["a.x,1,close,<1"], "number in the column tolerance"),
+        (["a.x,12%,close,1"], "both with % or both without"),
+        (["a.x,12,close,5%"], "both with % or both without"),
+        (['a.x,"1,234",exact', 'a.y,"0,5",exact', "a.z,0.5,exact"], "a fraction or thousands"),
+        (["a.x,,conclusion,1,1"], "case.report.name"),
     ],
 )
 def test_a_faulty_ledger_is_refused(ledger, lines, message):
@@ -76,3 +98,48 @@ def test_a_faulty_ledger_is_refused(ledger, lines, message):
 def test_a_ledger_needs_its_columns(ledger):
     with pytest.raises(InputError, match="lacks printed, verdict"):
         ledger("a.x,1", header="id,value\n")
+
+
+def test_a_tolerance_may_differ_on_the_lower_side(ledger):
+    (row,) = ledger("a.x,10,simulated,3,1", header="id,printed,verdict,tolerance,tolerance_below\n")
+    assert [row.admits(x) for x in (8.9, 9, 13, 13.1)] == [False, True, True, False]
+    (check,) = check_case("a", [Entry("x", 8, True)], [row])
+    assert check.problem.endswith("tolerance 3 above and 1 below")
+
+
+def rules(path):
+    return [(row.id, row.target, row.tolerance) for row in read_ledger(path)]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("id,printed,verdict,,\r\na.x,1.230,exact,,\r\n,,,,\r\na.é,0.5,exact,,\r\n", "utf-8-sig"),
+        ("sep=;\nID;Printed;Verdict\na.x;1,230;Exact\na.é;0,5;Exact\n", "cp1252"),
+        ("Table 1\n\nid\tprinted\tverdict\na.x\t1.230\texact\na.é\t.5\texact\n", "utf-16"),
+    ],
+)
+def test_text_saved_by_a_spreadsheet_opens(tmp_path, text, encoding):
+    (path := tmp_path / "ledger.csv").write_bytes(text.encode(encoding))
+    assert rules(path) == [("a.x", 1.23, 0.0005), ("a.é", 0.5, 0.05)]
+
+
+def test_a_workbook_keeps_the_digits_that_it_shows(tmp_path):
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("Ledger")
+    sheet.append(["id", "printed", "verdict"])
+    cells = [("0.100", "@"), (0.1, "0.000"), (0.125, "0.0%"), (0.125, "0.0"), (1234, "#,##0")]
+    for k, (value, style) in enumerate(cells):
+        sheet.append([f"a.{k}", value, "exact"])
+        sheet.cell(k + 2, 2).number_format = style
+    book.save(path := tmp_path / "ledger.xlsx")
+    expected = [(0.1, 0.0005), (0.1, 0.0005), (0.125, 0.0005), (0.125, 0.0005), (1234, 0.5)]
+    assert [rule[1:] for rule in rules(path)] == expected
+
+    book.copy_worksheet(sheet)
+    book.save(path)
+    with pytest.raises(InputError, match="each hold a ledger"):
+        read_ledger(path)
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(InputError, match="no readable xlsx workbook"):
+        read_ledger(path)

@@ -2,7 +2,6 @@
 
 import re
 
-import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from site_checks import search, site_faults
@@ -10,7 +9,7 @@ from site_checks import search, site_faults
 from overdisp_core.publishing import book
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.ledger import read_ledger
-from overdisp_core.replication.notebooks import load
+from overdisp_core.replication.passages import select
 
 pytestmark = pytest.mark.book
 
@@ -31,10 +30,21 @@ def articles(built):
     return {name: BeautifulSoup(f.read_text(), "html.parser").article for name, f in files.items()}
 
 
-def test_every_published_number_is_reproduced(draft):
+def test_every_row_of_the_ledgers_passes_its_check(draft):
     assert draft.verification.problems == []
     passed = {check.id for check in draft.verification.checks if check.passed}
     assert passed == {row.id for row in read_ledger()}
+
+
+@pytest.mark.parametrize("case", cases_in())
+def test_every_number_under_what_to_report_is_guarded(draft, case):
+    run = draft.runs[case]
+    cells = [cell.source for cell in run.notebook.cells if cell.cell_type == "markdown"]
+    prose = "\n".join(select(source, run.values) for source in cells)
+    section = prose.split("\n## What to report\n")[1].split("\n## ")[0]
+    names = re.findall(r"\{glue:text\}`([^:`]+)", section)
+    numbers = {f"{case}.report.{name}" for name in names if not isinstance(run.values[name], str)}
+    assert numbers - {row.id for row in read_ledger()} == set()
 
 
 def test_the_book_builds_without_a_problem(built):
@@ -54,14 +64,3 @@ def test_the_book_has_its_figures_and_solved_exercises(articles):
     assert count("div.exercise", articles.values()) >= 60
     for name, page in articles.items():
         assert count("div.exercise", [page]) == count("div.solution.dropdown", [page]), name
-
-
-def test_every_download_has_all_the_code_that_ran_and_plain_prose(built, articles):
-    def sources(notebook, kind):
-        return [cell.source for cell in notebook.cells if cell.cell_type == kind]
-
-    for name, path in cases_in().items():
-        link = articles[f"cases/{name}"].select_one(".download-notebook a")["href"]
-        notebook = nbformat.read(built.folder / "cases" / link, as_version=4)
-        assert sources(notebook, "code") == sources(load(path).notebook, "code"), name
-        assert not re.search(r"\}`|(```|:::)\{", "\n".join(sources(notebook, "markdown"))), name

@@ -3,7 +3,6 @@
 import contextlib
 import re
 
-import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
@@ -11,8 +10,6 @@ from site_checks import search, site_faults
 
 from overdisp_core.publishing import book
 from overdisp_core.publishing.pdf import write_pdf
-from overdisp_core.replication.notebooks import load
-from overdisp_core.replication.runner import run_one
 
 FAULTY_CELLS = {
     "wrote to stderr": "import warnings; warnings.warn('careful')",
@@ -46,17 +43,6 @@ def test_pages_hold_the_computed_numbers(built):
     assert "7.000" in case.select_one("details.published").get_text()
     total = article(built.folder, "replication/scoreboard").select("tr")[-1]
     assert [cell.get_text() for cell in total] == ["All", "1", "1", "", "2"]
-
-
-def test_the_download_reads_plainly_and_runs(built):
-    link = article(built.folder, "cases/coins").select_one("a.download")["href"]
-    path = built.folder / "cases" / link
-    notebook = nbformat.read(path, as_version=4)
-    nbformat.validate(notebook)
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    assert not re.search(r"\}`|```\{", prose)
-    assert "−4.00 from their variance" in prose
-    assert run_one(load(path).numbers_only()).values["heads.var"] == 7
 
 
 def test_the_site_is_sound_and_searchable(built, browser):

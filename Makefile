@@ -14,6 +14,10 @@ pdf: .venv/.has-book
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
+.PHONY: independent
+independent: .venv/.has-book
+	$(BIN)/python -m independent
+
 lint: .venv/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -43,6 +43,7 @@ parts:
     chapters:
       - file: replication/scoreboard
       - file: replication/disagreements
+      - file: replication/recipes
   - caption: Reference
     chapters:
       - file: reference/notation
@@ -53,6 +54,7 @@ parts:
       - file: reference/data
       - file: reference/files
       - file: reference/rerun
+      - file: reference/verify
       - file: reference/performance
       - file: reference/architecture
       - file: reference/glossary

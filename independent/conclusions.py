@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
 from independent import bootstrap, densities, heagerty, hinde_demetrio, nakashima, paul_zaihra
-from independent.fits import Counts
+from independent.fits import Counts, Proportions
 from independent.heagerty import Z
 from independent.inputs import Array, Results, columns, factor, group, load, named
 from independent.numerics import Maximum, covariance, maximise, root
@@ -212,6 +213,12 @@ def orobanche() -> Results:
         name = f"table.{species.lower()}.{extract}"
         yield from group(name, mean=mean, se=mean * (1 - mean) * se, lower=lower, upper=upper)
     changes = {key.split(".")[1]: x for key, x in table.items() if key.endswith(".interaction")}
+    # The changes that Table 1 prints for these fits do not have a χ² distribution.
+    for name, (kind, method, _) in hinde_demetrio.QUASI_FITS.items():
+        if method == "pl" or kind == "logistic_normal":
+            criterion = partial(Proportions.quasi_deviance, phi=table[f"fixed.{name}.dispersion"])
+            full = hinde_demetrio.orobanche_model(kind)
+            changes[name] = hinde_demetrio.changes(full, criterion)[-1]
     p = {name: stats.chi2.sf(change, 1) for name, change in changes.items()}
     p["constant"] = stats.f.sf(changes["constant"], 1, fit.df)
     yield from group("p", binomial=p.pop("binomial"), chosen=p["betabinomial_moments_df"])

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import optimize
+from scipy import integrate, optimize
 from scipy.special import expit, logit, logsumexp
 
 from independent import densities
@@ -149,13 +150,21 @@ class Proportions:
     def inflation(self, phi: float, mu: Array) -> Array:
         return _INFLATIONS[self.kind](phi, self.m, mu / self.m)
 
+    def variance(self, phi: float, mu: Array) -> Array:
+        return mu * (1 - mu / self.m) * self.inflation(phi, mu)
+
     def at(self, phi: float = 1) -> Glm:
         """The fit with the dispersion held; by default, for a constant factor, the binomial."""
+        return irls(self.X, self.y, partial(self.variance, phi), self.link, m=self.m)
 
-        def variance(mu: Array) -> Array:
-            return mu * (1 - mu / self.m) * self.inflation(phi, mu)
+    def quasi_deviance(self, phi: float) -> float:
+        """Twice the integral of (y − t)/V(t) from the fitted mean to y, summed over the rows."""
+        residual = self.y - self.at(phi).mu
 
-        return irls(self.X, self.y, variance, self.link, m=self.m)
+        def integrand(share: float) -> float:
+            return (share * residual**2 / self.variance(phi, self.y - share * residual)).sum()
+
+        return 2 * integrate.quad(integrand, 0, 1)[0]
 
     def deviances(self, fit: Glm, phi: float) -> Array:
         """The binomial unit deviances, each divided by its row's factor."""

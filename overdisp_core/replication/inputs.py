@@ -121,10 +121,10 @@ def _renamed(
     table: "pd.DataFrame", needs: Mapping[str, Kind], theirs: Mapping[str, str]
 ) -> "pd.DataFrame":
     """The needed columns under the case's names, then the rest, which a formula may use."""
-    for column, kind in needs.items():
-        if kind == "id" and column not in table and column not in theirs:
+    sources = [_as_spelt(theirs.get(column, column), list(table)) for column in needs]
+    for (column, kind), source in zip(needs.items(), sources, strict=True):
+        if kind == "id" and source not in table and column not in theirs:
             table[column] = range(1, len(table) + 1)
-    sources = [theirs.get(column, column) for column in needs]
     if absent := [(c, s) for c, s in zip(needs, sources, strict=True) if s not in table]:
         raise InputError(
             f"no column {_listed([source for _, source in absent])} among {_listed(list(table))}; "
@@ -134,10 +134,17 @@ def _renamed(
     return table[[*sources, *rest]].set_axis([*needs, *rest], axis=1)
 
 
+def _as_spelt(name: str, headings: list[str]) -> str:
+    """The heading that is `name`, or else the only one that differs from it just in case."""
+    alike = [heading for heading in headings if str(heading).casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
 def _complete(table: "pd.DataFrame", needed: list[str]) -> "pd.DataFrame":
     complete = table.dropna(subset=needed).copy()
     if complete.empty:
-        raise InputError(f"no row has a value for each of {_listed(needed)}")
+        empty = [column for column in needed if table[column].isna().all()]
+        raise InputError(f"no row has a value for {_listed(empty or needed)}")
     if len(complete) < len(table):
         print(f"Rows left out for a missing value: {len(table) - len(complete)} of {len(table)}.")
     return complete

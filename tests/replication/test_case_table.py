@@ -43,6 +43,12 @@ def test_columns_and_levels_are_mapped(columns, levels, capsys):
     assert capsys.readouterr().out == "Rows left out for a missing value: 1 of 11.\n"
 
 
+def test_headings_may_differ_in_case():
+    mine = PUMPS.assign(pump=PUMPS["pump"] + 100)
+    mine.rename(columns=str.upper).to_csv("mine.csv", index=False)
+    assert case_table("pumps", "mine.csv", NEEDS).to_dict("list") == mine.to_dict("list")
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
@@ -56,6 +62,7 @@ def test_columns_and_levels_are_mapped(columns, levels, capsys):
         (PUMPS.assign(mode=["standby"] + ["continuous"] * 9), [], "'standby' of 'mode' needs at"),
         (PUMPS.assign(failures=1.5), [], "row 1 of the column 'failures' is '1.5'"),
         (PUMPS.assign(kilohours=0), [], "must be a number above 0"),
+        (PUMPS.assign(kilohours=None), [], "no row has a value for 'kilohours'\n"),
         (PUMPS.assign(pump=1), [], "must name each row"),
         (PUMPS.head(5), [], "needs at least 6 observations here, not 5"),
         (PUMPS.assign(failures=(PUMPS["mode"] == "standby") * 4), [], "cannot be estimated"),

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy import special
 
+from ..arrays import Array, Values
 from . import densities, jets
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link
+
+if TYPE_CHECKING:
+    from .mass_points import MassPoints
+    from .mixtures import Mixture
+    from .quasi import VarianceFamily
 
 QUASI_METHODS = ("moments", "pl", "eql")
 
@@ -31,6 +37,11 @@ class Parameter:
     held: bool = False
     """Whether it stays where it starts, to identify the others."""
 
+    @property
+    def vanishes(self) -> bool:
+        """Whether the simpler model is on the boundary, where this parameter is zero."""
+        return self.starts[0] == -EDGE
+
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
@@ -50,6 +61,16 @@ class Family:
     eql_form: ClassVar[str] = "ii"
     mean_scales: ClassVar[bool] = True
     """Whether the expected proportion is the same whatever the number of trials."""
+    separable: ClassVar[bool] = True
+    """Whether the counts and the design alone show which means go to a limit."""
+    mean_may_drift: ClassVar[bool] = False
+    """Whether the likelihood can be flat in the mean, or rise without end, in other rows."""
+    mean_edges: ClassVar[tuple[int, ...]] = (-1, 1)
+    cox_reid: ClassVar[bool] = False
+    """Whether it is enough for that adjustment to change the weights of the mean's fit."""
+    exact_cumulants: ClassVar[bool] = False
+    reciprocal: ClassVar[str | None] = None
+    """The name of one over the dispersion, if people report that too."""
 
     @property
     def name(self) -> str:
@@ -79,9 +100,49 @@ class Family:
     def parameter(self, name: str) -> Parameter | None:
         return next((p for p in self.parameters if p.name == name), None)
 
-    def for_quasi_likelihood(self) -> Family:
+    # ---- What it offers. Other layers ask these, and never which class a family is of.
+
+    @property
+    def effect(self) -> Mixture | None:
+        """The family as a mixture whose random effect the rows of a group can share."""
+        return None
+
+    @property
+    def mass_points(self) -> MassPoints | None:
+        """The family as a mixture over points, which are to be searched for."""
+        return None
+
+    @property
+    def takes_zeros(self) -> bool:
+        """Whether a process for extra zeros can be added."""
+        return "ml" in self.methods and self.link.unbounded
+
+    @property
+    def exponents(self) -> dict[str, float | None]:
+        """The options that are powers in the variance function; None if estimated."""
+        return {}
+
+    def with_exponent(self, name: str, value: float | None) -> Family:
+        return replace(self, **{name: value})  # type: ignore[arg-type]
+
+    def for_quasi_likelihood(self) -> VarianceFamily:
         """The family whose variance function the quasi-likelihood methods use."""
-        return self
+        raise NotImplementedError
+
+    def contains(self, other: Family) -> bool:
+        """Whether the other is this family at some values of its parameters."""
+        return other in (self, self.base)
+
+    def dispersion(self, eta: Eta) -> Jet | None:
+        """The parameter that is reported as the dispersion."""
+        parameter = self.parameter("dispersion")
+        return None if parameter is None else parameter.link.inverse(eta["dispersion"])
+
+    def cautions(self, size: Array, eta: Eta) -> list[str]:
+        """Reasons to doubt a fit with these predictors."""
+        return []
+
+    # ---- Its distribution
 
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         raise NotImplementedError
@@ -89,6 +150,10 @@ class Family:
     def log_zero(self, size: Array, eta: Eta) -> Jet:
         """log P(Y = 0), with a small relative error even when that probability is nearly one."""
         return self.log_density(np.zeros(1), size, eta)
+
+    def rate(self, eta: Eta) -> Jet:
+        """The base model's mean for one trial or one unit of exposure."""
+        return self.link.inverse(eta["mean"])
 
     def log_mean(self, size: Array, eta: Eta) -> Jet:
         """log μ in the base model."""
@@ -107,10 +172,6 @@ class Family:
         mu = self.mean(size, {**held, "mean": Jet.variable("mean", eta["mean"].value)})
         return np.nan_to_num(mu.grad["mean"] ** 2 / self.variance(size, held).value)
 
-    def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array] | None:
-        """The third and fourth cumulants, where the family has them in closed form."""
-        return None
-
     def unit_deviance(self, y: Array, size: Array, eta: Eta) -> Array:
         """The base model's deviance about the mean, divided by the inflation of the variance."""
         mu, base = self.mean(size, eta).value, self.base
@@ -120,7 +181,9 @@ class Family:
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         raise NotImplementedError
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         """One draw for each element of ``eta["mean"]``."""
         raise NotImplementedError
 
@@ -132,7 +195,7 @@ class Family:
         """Quantities that must stay positive, and that no link function keeps so."""
         return [] if self.link.unbounded else [eta["mean"]]
 
-    def quantile(self, u: Array, size: Array, eta: Eta, weights: Array = None) -> Array:
+    def quantile(self, u: Values, size: Array, eta: Eta, weights: Array | None = None) -> Array:
         """The smallest count whose cumulative probability reaches u, by bisection.
 
         With ``weights``, the distribution is their mixture down the first axis of ``eta``.
@@ -150,7 +213,7 @@ class Family:
         return np.abs(high)  # not -0.0
 
 
-def log_grid(barely: Array, widely: Array) -> Array:
+def log_grid(barely: Array, widely: Values) -> Array:
     """Logs of a dispersion, from one that barely shows to one that is very large.
 
     One more point far below stands in for the score at zero.
@@ -220,7 +283,9 @@ class Poisson(_Base):
         """The linear predictor at which P(Y ≤ y) = u."""
         return self.link.forward(special.gammainccinv(y + 1, u) / size)
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         return draw_poisson(rng, self.mean(size, eta).value)
 
 
@@ -258,14 +323,16 @@ class Binomial(_Base):
         return (y == size).astype(np.int8) - (y == 0)
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
-        inside = special.betaincc(y + 1, size - y, self.link.inverse(eta["mean"]).value)
+        inside = special.betaincc(y + 1, size - y, self.rate(eta).value)
         return np.where(y < 0, 0.0, np.where(y >= size, 1.0, inside))
 
     def threshold(self, y: Array, size: Array, u: Array) -> Array:
         return self.link.forward(special.betainccinv(y + 1, size - y, u))
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
-        return draw_binomial(rng, size, self.link.inverse(eta["mean"]).value)
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
+        return draw_binomial(rng, size, self.rate(eta).value)
 
 
 def draw_poisson(rng: np.random.Generator, mu: Array) -> Array:

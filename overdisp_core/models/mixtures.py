@@ -9,10 +9,11 @@ from numbers import Integral
 import numpy as np
 from scipy import special
 
+from ..arrays import Array, Values
 from ..errors import InputError
 from . import jets
 from .family import QUASI_METHODS, Family, Parameter, log_grid
-from .jets import Array, Eta, Jet
+from .jets import Eta, Jet
 from .links import LOGIT, Link
 from .own_variance import WilliamsIII
 from .quadrature import adaptive_nodes, gauss_hermite, normal_grid
@@ -40,6 +41,9 @@ class Mixture(Family):
         """The base model's predictor, given the effect."""
         return {"mean": eta["mean"] + t}
 
+    def log_prior(self, t: Jet, eta: Eta) -> Jet:
+        raise NotImplementedError
+
     def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
         """Values of the effect, along a new first axis, and the logs of their weights.
 
@@ -50,7 +54,9 @@ class Mixture(Family):
     def draw_effect(self, rng: np.random.Generator, eta: Eta, shape: tuple[int, ...]) -> Array:
         raise NotImplementedError
 
-    def sample(self, rng: np.random.Generator, size: Array, eta: Eta, group: Array = None) -> Array:
+    def sample(
+        self, rng: np.random.Generator, size: Array, eta: Eta, group: Array | None = None
+    ) -> Array:
         shape = np.shape(eta["mean"].value)
         if group is None:
             t = self.draw_effect(rng, eta, shape)
@@ -63,9 +69,6 @@ class Mixture(Family):
 class ContinuousMixture(Mixture):
     """A mixture over a log-concave density, integrated on nodes that follow each row."""
 
-    def log_prior(self, t: Jet, eta: Eta) -> Jet:
-        raise NotImplementedError
-
     def spread(self, eta: Eta) -> Array:
         """The variance of the effect, to first order."""
         raise NotImplementedError
@@ -73,7 +76,7 @@ class ContinuousMixture(Mixture):
     def prior_cdf(self, t: Array, eta: Eta) -> Array:
         raise NotImplementedError
 
-    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Array]:
+    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Values]:
         """The effect as a function of a standard normal z, and the weight that this needs."""
         raise NotImplementedError
 
@@ -128,6 +131,10 @@ class NormalMixture(ContinuousMixture):
     def __post_init__(self) -> None:
         check_count(self.nodes, "nodes", 200)
 
+    @property
+    def effect(self) -> Mixture:
+        return self
+
     def spread(self, eta: Eta) -> Array:
         return np.exp(2 * eta["dispersion"].value)
 
@@ -138,7 +145,7 @@ class NormalMixture(ContinuousMixture):
     def prior_cdf(self, t: Array, eta: Eta) -> Array:
         return special.ndtr(t / np.sqrt(self.spread(eta)))
 
-    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Array]:
+    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Values]:
         return z * np.sqrt(self.spread(eta)), 1.0
 
     def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
@@ -223,7 +230,7 @@ class LogisticNormal(NormalMixture):
     def name(self) -> str:
         return "logistic-normal" if self.link is LOGIT else f"{self.link.name}-normal"
 
-    def for_quasi_likelihood(self) -> Family:
+    def for_quasi_likelihood(self) -> WilliamsIII:
         return WilliamsIII(link=self.link)
 
     def _moment(self, order: int, eta: Eta) -> Jet:
@@ -262,7 +269,7 @@ class PoissonInverseGaussian(ContinuousMixture):
         far = special.erfcx(scale * np.cosh(t / 2) / np.sqrt(2))
         return special.ndtr(z) + np.exp(-z * z / 2) * far / 2
 
-    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Array]:
+    def prior_nodes(self, z: Array, eta: Eta) -> tuple[Array, Values]:
         t = 2 * np.arcsinh(z * np.sqrt(self.spread(eta)) / 2)
         return t, 2 * special.expit(-t)
 

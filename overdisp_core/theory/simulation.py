@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import limits
+from ..arrays import Array
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
@@ -18,13 +20,15 @@ from ..estimators.stack import Summary, solve, summarise
 from ..guards import generator, quiet
 from ..inference.chunks import footprint, run_random
 from ..inference.many import Many, fit_stack, specify_without_response
-from ..models.jets import Array, Jet
+from ..models.jets import Jet
 from ..models.mixtures import check_count
 from ..models.variances import PowerVariance
 from .truths import truth
 
 
-def _draw(means: Array, alpha: float, mixing: str, rng: np.random.Generator, count: int) -> Array:
+def _draw(
+    means: ArrayLike, alpha: float, mixing: str, rng: np.random.Generator, count: int
+) -> Array:
     family, eta = truth(mixing, means, alpha)
     return family.sample(
         rng, np.ones(1), {**eta, "mean": Jet(np.tile(eta["mean"].value, (count, 1)))}
@@ -104,7 +108,7 @@ def study(
     True
     """
     specified = [
-        specify_without_response(formula, data, **options)[:2] for options in analyses.values()
+        specify_without_response(formula, data, **options) for options in analyses.values()
     ]
     design = specify_without_response(formula, data)[1]
     part = design.parts["mean"]
@@ -172,7 +176,7 @@ def _three_fits(samples: Array) -> Array:
     )
     results = []
     for options in analyses:
-        model, design, _ = specify_without_response(
+        model, design = specify_without_response(
             "~ 1", pd.DataFrame(index=range(y.shape[1])), **options
         )
         found = summarise(solve(model, design, y, weights), design, len(y))

@@ -5,17 +5,18 @@ from __future__ import annotations
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..models.family import Family, Poisson
-from ..models.jets import Array, Eta, constants
+from ..models.jets import Eta, constants
 from ..models.links import LOG
 from ..models.registry import FAMILIES
 from ..models.zeros import ExtraZeros
 
 
-def truth(mixing: str, means: Array, alpha: float) -> tuple[Family, Eta]:
+def truth(mixing: str, means: ArrayLike, alpha: float) -> tuple[Family, Eta]:
     """The Poisson mixture whose multiplier has mean 1 and variance α, and its predictors."""
     check_choice(
         "mixing distribution", mixing, ("gamma", "lognormal", "inverse-gaussian", "zero-inflated")

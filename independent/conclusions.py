@@ -212,6 +212,7 @@ def orobanche() -> Results:
         mean, lower, upper = densities.logistic(eta + Z * se * np.array([0, -1, 1]))
         name = f"table.{species.lower()}.{extract}"
         yield from group(name, mean=mean, se=mean * (1 - mean) * se, lower=lower, upper=upper)
+    yield "extract.p", stats.chi2.sf(table["fixed.betabinomial_moments_df.extract"], 1)
     changes = {key.split(".")[1]: x for key, x in table.items() if key.endswith(".interaction")}
     # The changes that Table 1 prints for these fits do not have a χ² distribution.
     for name, (kind, method, _) in hinde_demetrio.QUASI_FITS.items():

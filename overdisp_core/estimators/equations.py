@@ -78,7 +78,7 @@ def quadratic_weights(family: Family, size: Array, eta: Eta) -> tuple[Array, Arr
 def quadratic(family: Family, data: Rows, eta: Eta) -> Jet:
     """Least squares for (y - μ)² - b(y - μ), with b and τ from the last round's dispersion.
 
-    Once the rounds settle, its score is Godambe and Thompson's optimal quadratic equation,
+    Once the rounds settle, its score is the optimal quadratic estimating equation,
     Σ V'{(y - μ)² - V - b(y - μ)}/τ = 0.
     """
     before = {name: Jet(eta.get(f"last {name}", e).value) for name, e in eta.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Array
 from .design.build import Design
 from .design.coding import Part
 from .errors import ConvergenceError, warn
@@ -85,7 +86,9 @@ def fit(
     cluster : str or array
         Labels for cluster-robust standard errors and for resampling.
     group : str or array
-        Labels of rows that share one random intercept, in a normal mixture or mass points.
+        Labels of rows that share a random intercept: the same as ``+ (1 | g)`` in the formula
+        (see :doc:`groups`). In a normal mixture or mass points, it instead makes the family's
+        own effect that of the group.
     dispersion : str or float
         A formula such as ``"~ treatment"``, or a value at which to hold the dispersion.
     dispersion_link : {"log", "identity", "logit"}
@@ -144,11 +147,11 @@ def fit(
 
 
 @quiet
-def fit_design(asked: Model, design: Design) -> Fitted:
+def fit_design(asked: Model, design: Design, near: dict[str, Array] | None = None) -> Fitted:
     """Fit a checked model to a checked design, keeping any warnings in the result."""
     found = Findings()
     model, design = identifiable(asked, design, found)
-    (piece,) = solve(model, design)
+    (piece,) = solve(model, design, near=near if model is asked else None)
     saturated = piece.problem.nobs.item() <= piece.problem.blocks["mean"].stop
     if saturated and _estimates_something(model.family, design):
         model = _base(model, found, "no observation is left once the mean is fitted")
@@ -167,7 +170,8 @@ def fit_design(asked: Model, design: Design) -> Fitted:
 
 
 def _estimates_something(family: Family, design: Design) -> bool:
-    return bool(family.mass_points) or any(design.part(p.name).names for p in family.parameters)
+    others = (p for p in family.parameters if p not in family.without_dispersion.parameters)
+    return bool(family.mass_points) or any(design.part(p.name).names for p in others)
 
 
 def _base(model: Model, found: Findings, reason: str) -> Model:
@@ -181,11 +185,13 @@ def identifiable(model: Model, design: Design, found: Findings) -> tuple[Model, 
     """Drop whatever the design could not show, whatever the counts."""
     family, mean = model.family, design.parts["mean"]
     alone = design.group is None or np.bincount(design.group, design.frequencies).max() == 1
+    if family.within_groups and family.parameter("dispersion"):  # that one acts on single rows
+        alone = True
     continuous = family.constant_factor and np.any(design.y % 1)
     binary = family.proportions and design.size.max() == 1 and not continuous
     if binary and alone and _estimates_something(family, design):
         reason = "every row has one trial, so its mean fixes its variance"
-        return _base(model, found, reason), design
+        return identifiable(_base(model, found, reason), design, found)
     same_size = np.ptp(design.size) == 0
     one_mean = all(np.ptp(a, axis=0).max(initial=0) == 0 for a in (mean.X, mean.offset))
     alike = {

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from . import progress
 from .errors import InputError
 
 P = ParamSpec("P")
@@ -16,11 +17,15 @@ T = TypeVar("T")
 
 
 def quiet(function: Callable[P, T]) -> Callable[P, T]:
-    """Keep NumPy's warnings from the user: an undefined value here is expected and handled."""
+    """Keep NumPy's warnings from the user: an undefined value here is expected and handled.
+
+    If the call takes long, show that it is working.
+    """
+    label = getattr(function, "__name__", "fit").removesuffix("_design").strip("_")
 
     @wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress.shown(label):
             return function(*args, **kwargs)
 
     return wrapped

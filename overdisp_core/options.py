@@ -19,6 +19,7 @@ from .design.response import is_binary
 from .errors import InputError
 from .estimators.model import EMPIRICAL, EQL, MODEL_BASED, WORKING, Model
 from .models.family import QUASI_METHODS, Family
+from .models.intercepts import RandomIntercepts
 from .models.links import LINKS
 from .models.registry import FAMILIES
 from .models.zeros import ExtraZeros, Truncated
@@ -32,6 +33,7 @@ def specify(
     """Check the arguments against each other, then against the data."""
     table = columns.as_frame(data)
     left, right = formula.split(text)
+    right, random = formula.without_groups(right)
     left, sides = formula.spelt_out(left, table.columns), {"mean": right}
     fixed = _is_number(given["dispersion"])
     for name, argument in (("dispersion", "dispersion"), ("zero", "zero"), ("zero", "hurdle")):
@@ -39,8 +41,20 @@ def specify(
             sides[name] = _side(given[argument], argument)
     arrays = {k: columns.aligned(given[k], data, table, k) for k in ARRAYS if given[k] is not None}
     family = _family(given, _trials(left, table, given["family"], arrays))
+    if random and given["group"] is not None:
+        raise InputError("Give the groups in the formula or as group=, not both.")
+    given = given | {"grouped": bool(random) or given["group"] is not None}
+    # In a normal mixture or mass points, group= makes the family's own effect the groups'.
+    on_top = bool(random) or (given["grouped"] and not _named(given["family"] or "poisson").effect)
+    if on_top:
+        family = _with_intercepts(family, given)
+    elif given["grouped"]:
+        _check_shared_effect(family, given)
     model = _model(family, given, regression=sides.get("dispersion", "1") != "1")
-    design = build_design(table, left, sides, arrays, model.has_likelihood, not_in_dot)
+    design = build_design(table, left, sides, arrays, model.has_likelihood, not_in_dot, random)
+    if on_top:
+        labels = tuple(grouping.name for grouping in design.groupings)
+        model = replace(model, family=replace(model.family, labels=labels))  # type: ignore[call-arg]
     repeated_rows = design.cluster is None and design.weights.max() > 1
     if model.small_sample and model.sandwich and repeated_rows:
         raise InputError(
@@ -50,7 +64,9 @@ def specify(
     if fixed:
         design = _hold(model.family, design, float(given["dispersion"]))
     if design.group is not None and design.cluster is not None:
-        raise InputError("With group=, cov='cluster' uses the groups: leave out cluster=.")
+        raise InputError(
+            "With a random intercept, cov='cluster' uses the groups: leave out cluster=."
+        )
     return model, design
 
 
@@ -114,15 +130,6 @@ def _family(given: dict[str, Any], proportions: bool) -> Family:
         family = replace(family, link=LINKS[given["link"]])
     if given["dispersion"] is not None and family.parameter("dispersion") is None:
         raise InputError(f"The {family.name} family has no dispersion to fix or to model.")
-    if given["group"] is not None:
-        if not family.effect:
-            raise InputError(
-                "group= needs a normal mixture or mass points: 'poisson-lognormal', "
-                "'logistic-normal', 'poisson-npml' or 'binomial-npml'. For cluster-robust "
-                "errors with any family, use cluster=."
-            )
-        if isinstance(given["dispersion"], str) or given["method"] not in (None, "ml"):
-            raise InputError("group= needs method='ml' and takes no dispersion formula.")
     return _with_zeros(family, given)
 
 
@@ -141,10 +148,38 @@ def _with_zeros(family: Family, given: dict[str, Any]) -> Family:
             f"{asked[0]}= needs a distribution, and the {family.name} family states only a mean "
             "and a variance. Use a family with a likelihood, such as 'nb1' or 'betabinomial'."
         )
-    if given["group"] is not None and not family.mass_points:
-        raise InputError(f"{asked[0]}= does not go with group= in a normal mixture.")
     kind = Truncated if asked == ["truncated"] else ExtraZeros
     return family.around_counts(lambda f: kind(link=f.link, counts=f, hurdle=asked != ["zero"]))
+
+
+def _check_shared_effect(family: Family, given: dict[str, Any]) -> None:
+    if not family.effect or isinstance(given["dispersion"], str):
+        raise InputError(
+            f"In the {given['family']} family, group= shares the family's own effect, and takes "
+            "no zero part or dispersion formula. Write + (1 | g) in the formula instead, with "
+            "the family that is to hold within groups."
+        )
+    if given["method"] not in (None, "ml"):
+        raise InputError("group= needs method='ml'.")
+
+
+def _with_intercepts(family: Family, given: dict[str, Any]) -> Family:
+    reasons = {
+        "a family or a method without a likelihood. Use cluster= for robust standard errors, or "
+        "a family such as 'nb1' by method='ml'": (
+            "ml" not in family.methods or given["method"] not in (None, "ml")
+        ),
+        f"the {family.link.name} link, under which a mean could be negative": (
+            not family.link.unbounded
+        ),
+        "a negative ρ, which is not valid for every value of the effect": (
+            family != family.overdispersed_only
+        ),
+        "mass points. With group=, the points themselves are shared": family.mass_points,
+    }
+    for reason in (reason for reason, applies in reasons.items() if applies):
+        raise InputError(f"A random intercept does not go with {reason}.")
+    return RandomIntercepts(link=family.link, inner=family, labels=("group",))
 
 
 def _switch(given: dict[str, Any], name: str) -> bool:
@@ -206,7 +241,7 @@ def _for_small_sample(model: Model, given: dict[str, Any]) -> Model:
             "Use method='moments'.",
         ),
         f"cov={model.cov!r}": (
-            model.sandwich and (model.cov not in ("cluster", "HC0") or given["group"] is not None),
+            model.sandwich and (model.cov not in ("cluster", "HC0") or given["grouped"]),
             "It makes its own correction to the plain sandwich, 'HC0' or 'cluster', and with "
             "group= it uses the model's covariance. Leave out cov=.",
         ),
@@ -216,7 +251,8 @@ def _for_small_sample(model: Model, given: dict[str, Any]) -> Model:
             raise InputError(f"small_sample=True does not go with {what}. {remedy}")
     correction = "df" if model.by_moments else "leverage"
     if model.method == "ml":
-        correction = "cox-reid" if family.parameter("dispersion") and not model.sandwich else "none"
+        variances = {p.name for p in family.parameters} - {"zero"}
+        correction = "cox-reid" if variances and not model.sandwich else "none"
     if given["correction"] not in (None, correction):
         raise InputError("small_sample=True chooses the correction itself: leave out correction=.")
     return replace(model, correction=correction, small_sample=True)
@@ -242,11 +278,11 @@ def _covariance(family: Family, method: str, given: dict[str, Any]) -> str:
     if cov is None:
         return "cluster" if clustered else "observed" if method == "ml" else "expected"
     check_choice("covariance", cov, (*MODEL_BASED, *EMPIRICAL, *WORKING))
-    if cov == "cluster" and not clustered and given["group"] is None:
+    if cov == "cluster" and not clustered and not given["grouped"]:
         raise InputError(
             "cov='cluster' needs cluster=, the column that says which rows belong together."
         )
-    if cov in WORKING and family.name != ("poisson" if cov == "nb2" else "binomial"):
+    if cov in WORKING and (family != family.base or family.proportions == (cov == "nb2")):
         raise InputError(
             "cov='nb2' is for a Poisson fit, and cov='betabinomial' for a binomial one."
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -15,6 +15,7 @@ from ..arrays import Array, Index
 from ..errors import InputError, warn
 from . import columns, formula, response
 from .coding import Coding, Part
+from .groups import Grouping, nested
 from .rows import take
 from .specification import Specification, own_column
 
@@ -36,15 +37,30 @@ class Design:
     specification: Specification
     proportions: bool
     cluster: Array | None = None
-    group: Array | None = None
-    group_labels: pd.Index | None = None
+    groupings: tuple[Grouping, ...] = ()
+    """The groups that share a random intercept, and then any subgroups."""
+    random: str = ""
+    """The terms of the formula that name them."""
     left_out: dict[str, int] = field(default_factory=dict)
     success: str | None = None
     """The word in the response that counts as a success, if it holds words."""
 
     @property
     def formula(self) -> str:
-        return f"{self.response} ~ {self.parts['mean'].formula}"
+        return f"{self.response} ~ {self.parts['mean'].formula}{self.random}"
+
+    @property
+    def group(self) -> Array | None:
+        return self.groupings[0].codes if self.groupings else None
+
+    @property
+    def subgroup(self) -> Array | None:
+        return self.groupings[1].codes if len(self.groupings) > 1 else None
+
+    @property
+    def units(self) -> pd.Index:
+        """The labels of the groups, or of the rows if there are none."""
+        return self.groupings[0].labels if self.groupings else self.frame.index
 
     @property
     def frequencies(self) -> Array:
@@ -69,7 +85,7 @@ class Design:
             size=take(self.size, rows),
             weights=take(self.weights, rows),
             cluster=take(self.cluster, rows),
-            group=take(self.group, rows),
+            groupings=tuple(grouping.take(rows) for grouping in self.groupings),
         )
 
     def repeats(self) -> Array:
@@ -89,15 +105,19 @@ def build_design(
     options: dict[str, Any],
     whole: bool,
     not_in_dot: Collection[str] = (),
+    random: Sequence[tuple[str, ...]] = (),
 ) -> Design:
     """Select, check and encode the data.
 
     ``sides`` has each predictor's formula, ``options`` the arguments that name a column or give
-    an array, and ``whole`` says that the counts must be integers.
+    an array, and ``whole`` says that the counts must be integers. ``random`` has the columns
+    that label the groups of each random intercept in the formula.
     """
     outcomes = formula.responses(left)
     read_by_response = formula.columns_used(outcomes, table.columns)
     taken = {*read_by_response, *not_in_dot, *(v for v in options.values() if isinstance(v, str))}
+    labelling = [name for names in random for name in names]
+    taken.update(labelling)
     terms = {
         name: formula.read_terms(formula.spelt_out(side, table.columns, taken))
         for name, side in sides.items()
@@ -106,7 +126,7 @@ def build_design(
         warn(f"The response {outcomes[0].name!r} is also a term, and is fitted to itself.")
     every = (e for side in terms.values() for e in (*side.expressions.values(), *side.offsets))
     uses = formula.columns_used(every, table.columns)
-    used = {name: columns.column(table, name) for name in (*read_by_response, *uses)}
+    used = {name: columns.column(table, name) for name in (*read_by_response, *uses, *labelling)}
     given = {role: columns.option(table, value, role) for role, value in options.items()}
     frame, left_out = pd.DataFrame(used, table.index, copy=False), {}
 
@@ -133,6 +153,11 @@ def build_design(
         if "exposure" in given:
             raise InputError("exposure= is for counts. With trials, give its log as offset=.")
 
+    groupings = [Grouping.of(frame[list(names)], f"(1 | {':'.join(names)})") for names in random]
+    if "group" in given:
+        groupings.append(Grouping.of(given["group"].to_frame(), "group="))
+    cluster = Grouping.of(given["cluster"].to_frame(), "cluster=") if "cluster" in given else None
+
     sources: dict[str, Any] = {}
     typed = {name: columns.covariate(frame[name], uses[name] == {"factor"}) for name in uses}
     for role in (role for role in ("trials", "exposure", "offset") if role in given):
@@ -152,7 +177,6 @@ def build_design(
     codings = {name: Coding.learn(side, frame, repeated) for name, side in terms.items()}
     specification = Specification(codings, sources, uses)
     predictors = specification.at(frame)
-    group, group_labels = _codes(given.get("group"), "group")
     return Design(
         response=left,
         y=y,
@@ -162,18 +186,9 @@ def build_design(
         frame=frame,
         specification=specification,
         proportions=trials is not None,
-        cluster=_codes(given.get("cluster"), "cluster")[0],
-        group=group,
-        group_labels=group_labels,
+        cluster=cluster.codes if cluster else None,
+        groupings=nested(groupings),
+        random="".join(f" + (1 | {':'.join(map(formula.quoted, names))})" for names in random),
         left_out=left_out,
         success=success,
     )
-
-
-def _codes(values: pd.Series | None, role: str) -> tuple[Array | None, pd.Index | None]:
-    if values is None:
-        return None, None
-    codes, levels = pd.factorize(values, sort=True)
-    if len(levels) < 2:
-        raise InputError(f"{role}= needs at least two different values, and has one.")
-    return codes, pd.Index(levels, name=values.name)

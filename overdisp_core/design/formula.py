@@ -21,6 +21,16 @@ from .columns import unknown
 from .expression import QUOTED, Expression, is_defined, parse
 
 _WORD = re.compile(rf"{QUOTED}|(?<![\w.)\]])\.(?![\w.])|(?<![\w.])[^\W\d][\w.]*|\^")
+_INSIDE = r"(?:`[^`]*`|\([^()]*\)|[^()`|])"
+_RANDOM = re.compile(
+    rf"(?:^|\+)\s*\((?P<effect>{_INSIDE}+)\|\|?(?P<labels>{_INSIDE}+)\)\s*(?=[-+]|$)"
+    rf"|{QUOTED}|\w\((?:{_INSIDE}|\|)*\)"
+)
+_AS_FACTOR = re.compile(r"(?:factor|as\.factor|C)\(([^()]*)\)")
+NOT_OURS = (
+    "Only random intercepts are fitted here, at one level or two nested ones. For more, use lme4 "
+    "or glmmTMB in R."
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,31 @@ def split(formula: object) -> tuple[str, str]:
     return sides[0], sides[1]
 
 
+def quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def without_groups(text: str) -> tuple[str, list[tuple[str, ...]]]:
+    """The fixed terms; and for each random intercept, the columns that label its groups."""
+    if "|" not in text:
+        return text, []
+    groups: list[tuple[str, ...]] = []
+
+    def remove(match: re.Match[str]) -> str:
+        if match["effect"] is None:
+            return match[0]
+        if match["effect"].strip() != "1":
+            raise InputError(f"{match[0].strip(' +')} has a random slope. {NOT_OURS}")
+        outer: tuple[str, ...] = ()
+        for level in re.findall(r"(?:`[^`]*`|[^/`])+", match["labels"]):
+            names = re.findall(r"`([^`]*)`|([^:`\s]+)", _AS_FACTOR.sub(r"\1", level))
+            groups.append(outer := (*outer, *(ticked or plain for ticked, plain in names)))
+        return ""
+
+    fixed = _RANDOM.sub(remove, text).strip().removeprefix("+").strip()
+    return fixed or "1", list(dict.fromkeys(groups))
+
+
 def responses(left: str) -> list[Expression]:
     """The response, or the successes and failures of cbind()."""
     with explained(left):
@@ -93,8 +128,8 @@ def read_terms(text: str) -> Terms:
                 word = known.setdefault(found.name, (f"x{len(known):06}", found))[0]
             elif token.kind is Token.Kind.OPERATOR and "|" in word:
                 raise InputError(
-                    f"The formula {text!r} has a '|'. Give a random intercept as group=, and a "
-                    "model for the zeros as zero= or hurdle=."
+                    f"The formula {text!r} has a '|'. A random intercept is written + (1 | g), in "
+                    "the formula of the mean. Give a model for the zeros as zero= or hurdle=."
                 )
             words.append("%in%" if word == "in" else word)
         try:

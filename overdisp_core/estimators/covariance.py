@@ -141,7 +141,7 @@ def _information(model: Model, score: Objective, coef: Array) -> Array:
 
 def fisher(family: Family, size: Array, eta: Eta) -> Jet:
     """Each row's expected information, as the Hessian of a jet, by summing over the counts."""
-    held = {name: Jet(e.value) for name, e in eta.items()}
+    held = jets.held(eta)
     total: dict[tuple[str, str], Array] = {}
     for y, inside in over_counts(0.0, family.quantile(1 - 1e-11, size, held), family.cost):
         f = family.log_density(y, size, eta)

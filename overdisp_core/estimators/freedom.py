@@ -14,9 +14,10 @@ from scipy import sparse
 from ..arrays import Array
 from ..models.family import Family
 from ..models.jets import constants
-from .matrices import inverse_root, weighted_gram
+from .matrices import inverse_root, standardise, weighted_gram
 from .problem import Problem
 
+_MANY_GROUPS = 1000  # with more, their variance is as good as known
 _AS_NORMAL = 1e4  # with more, t is the normal distribution to four digits
 
 
@@ -64,39 +65,60 @@ class OfModel(Freedom):
     @classmethod
     def of(cls, family: Family, problem: Problem, coef: Array) -> OfModel:
         """``problem`` and ``coef`` are one replicate's."""
-        eta, size = constants(problem.eta(coef)), problem.data.size
         w = np.broadcast_to(problem.data.weights[0], problem.n)
+        W, w, a = _working_rows(family, problem, coef, w)
         X = np.broadcast_to(problem.predictors["mean"].X, (problem.n, problem.blocks["mean"].stop))
-        if zeros := family.zeros:  # only the rows of the count part bear on its dispersion
-            family, w = zeros.counts, w * (1 - np.ravel(zeros.chance(eta).value))
-        mixture = family.effect
-        W = np.broadcast_to((family.base if mixture else family).information(size, eta)[0], len(w))
-        if mixture and problem.group is not None:  # a group's rows act together
-            member, spread = members(problem.group), mixture.spread(eta).item()
-            total, sums = member @ (w * W), member @ ((w * W)[:, None] * X)
-            shrink = 1 / (1 + spread * total)
-            root = inverse_root((X.T * w * W) @ X - (sums.T * spread * shrink) @ sums)
-            u = np.nan_to_num(sums * np.sqrt(shrink / total)[:, None]) @ root
-            a, w = (total * shrink)[:, None], np.broadcast_to(problem.group_weights[0], len(total))
-        else:
-            names = [p.name for p in problem.parameters if p.name != "zero"]
-            if mixture:
-                W = 1 / (1 / W + np.ravel(mixture.spread(eta)))
-                changes = {"dispersion": W * np.ravel(mixture.spread(eta))}
-            else:
-                changes = {name: family.variance_slopes(size, eta, name) for name in names}
-            columns = (np.reshape(changes[k], (-1, 1)) * problem.predictors[k].X for k in names)
-            a = np.hstack([np.broadcast_to(c, (len(w), c.shape[1])) for c in columns])
-            root = inverse_root((X.T * w * W) @ X)
-            u = np.sqrt(W)[:, None] * X @ root
+        block, eta, unit = problem.blocks["mean"], problem.eta(coef), np.sqrt(W)[:, None]
+        codes = [c for c in (problem.group, problem.subgroup) if c is not None]
+        if sum(c.max() for c in codes) > _MANY_GROUPS:
+            return cls(block, np.eye(block.stop), np.zeros((1, block.stop, block.stop)), np.eye(1))
+        names = family.effect.deviations if family.effect and codes else ()
+        # Henderson's equations for the working model, in which every row has unit variance.
+        F = [unit * members(c).T.toarray() for c in codes]
+        spreads = (np.exp(eta[name].item()) * f for name, f in zip(names, F, strict=True))
+        A = np.hstack([unit * X, *spreads])
+        R = inverse_root((A.T * w) @ A + np.diag(np.arange(A.shape[1]) >= block.stop))
+        axes, lengths, turn = np.linalg.svd(R[block], full_matrices=False)
+        E, root = A @ R, axes * lengths
+        L = E @ turn.T  # each row's weight in the whitened estimates
+        left = [f - E @ ((E.T * w) @ f) for f in F]
+
         a = np.nan_to_num(a / np.abs(a).max(axis=0))  # the answer does not depend on their scale
-        slopes, leverage = weighted_gram(a.T * w, u, u), (u * u).sum(axis=1)
-        information = (a.T * w * (1 - 2 * leverage)) @ a + np.einsum("kab,lab->kl", slopes, slopes)
-        return cls(problem.blocks["mean"], root, slopes, np.linalg.pinv(information / 2))
+        of_rows = weighted_gram(a.T * w, E, E) if a.size else np.zeros((0, *R.shape))
+        rows = (a.T * w * (1 - 2 * (E * E).sum(axis=1))) @ a
+        rows += np.einsum("kab,lab->kl", of_rows, of_rows)
+        cross = np.reshape([(w * (m * m).sum(axis=1)) @ a for m in left], (len(F), a.shape[1]))
+        groups = [[np.sum(((f.T * w) @ m) ** 2) for m in left] for f in F]
+        information = np.block([[rows, cross.T], [cross, np.reshape(groups, (len(F), len(F)))]]) / 2
+        slopes = [(L.T * w * each) @ L for each in a.T] + [
+            u @ u.T for u in ((L.T * w) @ f for f in F)
+        ]
+        (scaled,), (scale,) = standardise(information[None], np.ones((1, len(slopes)), bool))
+        return cls(block, root, np.array(slopes), np.linalg.pinv(scaled) * np.outer(scale, scale))
 
     def _of(self, c: Array) -> Array:
         B = np.einsum("sia,kab,sjb->skij", c, self.slopes, c, optimize=len(c) > 50)
         return 2 * c.shape[1] / np.einsum("skij,kl,slij->s", B, self.covariance, B)
+
+
+def _working_rows(family: Family, problem: Problem, coef: Array, w: Array) -> tuple[Array, ...]:
+    """Given any group's effect: each row's working weight, its frequency, and the derivatives of
+    the log of its working variance in the coefficients of the dispersion."""
+    eta, size = constants(problem.eta(coef)), problem.data.size
+    if family.effect and problem.group is not None:
+        family = family.effect.conditional
+    if zeros := family.zeros:  # only the rows of the count part bear on its dispersion
+        family, w = zeros.counts, w * (1 - np.ravel(zeros.chance(eta).value))
+    mixture, columns = family.effect, [np.zeros((len(w), 0))]
+    W = np.broadcast_to((family.base if mixture else family).information(size, eta)[0], len(w))
+    if mixture:
+        W = 1 / (1 / W + np.ravel(mixture.spread(eta)))
+    for name in (p.name for p in problem.parameters if p in family.parameters):
+        slope = W * mixture.spread(eta) if mixture else family.variance_slopes(size, eta, name)
+        columns.append(
+            np.broadcast_to(np.ravel(slope), len(w))[:, None] * problem.predictors[name].X
+        )
+    return W, w, np.hstack(columns)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -19,28 +20,76 @@ from .problem import Problem, Rows
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """One tile of the likelihood, as (values of the effect, replicates, groups or rows)."""
+class Tile:
+    """Some whole groups, in some replicates. Its units are its subgroups, or else its groups."""
 
+    family: Mixture
+    data: Rows
+    eta: dict[str, Jet]
+    repeats: Array
+    frequency: Array
+    groups: Array
+    members: Array
+    """Each row's position among the units."""
+    parents: Array
+    """Each unit's position among ``groups``."""
+    replicates: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.replicates, len(self.parents)
+
+    def each_row(self, t: Array, eta: Eta) -> Jet:
+        """Its log-density given each unit's effect, with derivatives in that and in ``eta``."""
+        centre = np.broadcast_to(eta["mean"].value, (self.replicates, len(self.members)))
+        shift = t if t.shape[-1] == 1 else t[..., self.members]
+        given = {**eta, "mean": Jet.variable("t", centre + shift)}
+        f = self.family.conditional.kernel(self.data.y, self.data.size, given)
+        return f if self.repeats.size == 1 and self.repeats.item() == 1 else f * self.repeats
+
+    def each_unit(self, t: Jet) -> Jet:
+        """Its log-likelihood, as a function of its effect alone."""
+        f = self.each_row(t.value, jets.held(self.eta))
+        return f.linear(lambda a: by_group(np.broadcast_to(a, f.value.shape), self.members, -1))
+
+    def constant(self) -> Array:
+        """What `each_row` leaves out of each group's log-likelihood."""
+        each = self.family.conditional.saturated(self.data.y, self.data.size) * self.repeats
+        return by_group(each, self.parents[self.members], -1)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The effects given the data, as (values of the effect, replicates, units or rows)."""
+
+    tile: Tile
     log_likelihood: Array
     probability: Array
     effect: Jet
     log_prior: Jet
     rows: Jet
     """Each row's log-density given the effect, with derivatives in its predictors."""
-    frequency: Array
-    groups: Array
-    members: Array
-    """Each row's position among ``groups``."""
 
     def total(self, a: Array) -> Array:
-        return _by_group(a, self.members)
+        return by_group(a, self.tile.members)
+
+    @cached_property
+    def weight(self) -> Array:
+        return self.probability * take_columns(self.tile.frequency, self.tile.parents)
 
 
-def _by_group(a: Array, members: Array, axis: int = 2) -> Array:
+def by_group(a: Array, members: Array, axis: int = 2) -> Array:
     if members[-1] + 1 == len(members):
         return a
     return np.add.reduceat(a, np.flatnonzero(np.diff(members, prepend=-1)), axis=axis)
+
+
+def mean_and_squares(probability: Array, weight: Array, G: Array) -> tuple[Array, Array]:
+    """The mean of G down its first axis, and each replicate's weighted squares about that."""
+    mean = np.einsum("k...,k...p->...p", probability, G)
+    G = np.moveaxis((G - mean) * np.sqrt(weight)[..., None], -3, 0)
+    G = G.reshape(len(G), -1, G.shape[-1])
+    return mean, G.transpose(0, 2, 1) @ G
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,8 +112,9 @@ class LatentObjective(Objective):
     @cached_property
     def whole_groups(self) -> list[Array]:
         """The rows, sorted by group and cut between groups into blocks."""
-        order = np.argsort(self.codes, kind="stable")
-        cuts = np.searchsorted(self.codes[order], self.codes[order[:: BLOCK // self.cost]])
+        inner = self.problem.subgroup
+        order = np.lexsort([self.codes] if inner is None else [inner, self.codes])
+        cuts = np.searchsorted(self.codes[order], self.codes[order[:: max(BLOCK // self.cost, 1)]])
         return np.split(order, np.unique(cuts)[1:])
 
     def tiles(self, count: int) -> Iterator[tuple[slice, Array]]:
@@ -73,32 +123,26 @@ class LatentObjective(Objective):
             for rows in self.whole_groups:
                 yield slice(first, first + depth), rows
 
-    def posterior(self, coef: Array, which: Array, rows: Index) -> Posterior:
+    def tile(self, coef: Array, which: Array, rows: Index) -> Tile:
         problem, data = self.problem, self.problem.data.take(which, rows)
         groups, members = np.unique(self.codes[rows], return_inverse=True)
-        repeats, frequency = np.ones((1, 1)), data.weights
+        parents, repeats, frequency = np.arange(len(groups)), np.ones((1, 1)), data.weights
         if problem.group is not None:
             repeats = data.weights
             frequency = take(take_columns(problem.group_weights, groups), which)
+        if problem.subgroup is not None:
+            first = np.diff(problem.subgroup[rows], prepend=-1) != 0
+            parents, members = members[first], first.cumsum() - 1
         eta = self.predictors(coef, rows)
-        centre = np.broadcast_to(eta["mean"].value, (len(coef), len(members)))
+        return Tile(self.family, data, eta, repeats, frequency, groups, members, parents, len(coef))
 
-        def each_row(t: Array, others: Eta) -> Jet:
-            shift = t if t.shape[-1] == 1 else t[..., members]
-            given = {**others, "mean": Jet.variable("t", centre + shift)}
-            return self.function(data, given) * repeats
-
-        def each_group(t: Jet) -> Jet:
-            held = {name: Jet(e.value) for name, e in eta.items()}
-            return each_row(t.value, held).linear(lambda a: _by_group(a, members, -1))
-
-        shared = {**eta, "mean": Jet(np.zeros((len(coef), len(groups))))}
-        effect, log_prior = self.family.support(each_group, shared)
-        f = each_row(effect.value, eta)
-        value, probability = jets.normalise(_by_group(f.value, members) + log_prior.value)
-        constant = self.family.conditional.saturated(data.y, data.size) * repeats
-        value = value + _by_group(constant, members, -1)
-        return Posterior(value, probability, effect, log_prior, f, frequency, groups, members)
+    def posterior(self, coef: Array, which: Array, rows: Index) -> Posterior:
+        tile = self.tile(coef, which, rows)
+        shared = {**tile.eta, "mean": Jet(np.zeros(tile.shape))}
+        effect, log_prior = self.family.support(tile.each_unit, shared)
+        f = tile.each_row(effect.value, tile.eta)
+        value, probability = jets.normalise(by_group(f.value, tile.members) + log_prior.value)
+        return Posterior(tile, value + tile.constant(), probability, effect, log_prior, f)
 
     def _designs(self, post: Posterior, rows: Index) -> dict[str, tuple[Array, slice]]:
         """For each derivative of the rows' density, its predictor's columns and coefficients."""
@@ -124,22 +168,25 @@ class LatentObjective(Objective):
             G[..., problem.blocks[name].start] += g
         return np.where(post.probability[..., None] > 0, G, 0.0)
 
+    def _spread(self, post: Posterior, G: Array) -> tuple[Array, Array]:
+        """Each group's posterior mean of the gradients, and the sum of their covariances."""
+        return mean_and_squares(post.probability, post.weight, G)
+
     def add(
         self, coef: Array, which: Array, rows: Index, value: Array, grad: Array, hess: Array
     ) -> None:
         post = self.posterior(coef, which, rows)
-        value += np.where(post.frequency > 0, post.frequency * post.log_likelihood, 0).sum(axis=1)
+        frequency, weight, members = post.tile.frequency, post.weight, post.tile.members
+        value += np.where(frequency > 0, frequency * post.log_likelihood, 0).sum(axis=1)
         if not (self.active and coef.size):
             return
         # As in jets.log_sum_exp: the covariance of the gradients, plus the mean Hessian.
-        weight, G = post.probability * post.frequency, self._gradients(post, rows)
-        grad += np.einsum("krg,krgp->rp", weight, G)
-        G = (G - np.einsum("krg,krgp->rgp", post.probability, G)) * np.sqrt(weight)[..., None]
-        G = G.transpose(1, 0, 2, 3).reshape(len(coef), -1, coef.shape[1])
-        hess += G.transpose(0, 2, 1) @ G
+        scores, squares = self._spread(post, self._gradients(post, rows))
+        grad += (scores * frequency[..., None]).sum(axis=1)
+        hess += squares
 
-        at = {name: block.start for name, block in self.problem.blocks.items()}
-        designs, each = self._designs(post, rows), weight[..., post.members]
+        at = self.problem.blocks
+        designs, each = self._designs(post, rows), weight[..., members]
 
         def add_pair(a: slice, b: slice, block: Array) -> None:
             hess[:, a, b] += block
@@ -147,31 +194,31 @@ class LatentObjective(Objective):
                 hess[:, b, a] += block.transpose(0, 2, 1)
 
         for (a, b), h in post.rows.hess.items():
-            h = np.where(each > 0, each * h, 0.0)
+            h = each * h
+            h = h if np.isfinite(h.sum()) else np.where(each > 0, h, 0.0)
             if a in designs and b in designs:
                 (A, first), (B, second) = designs[a], designs[b]
                 add_pair(first, second, weighted_gram(h.sum(axis=0), A, B))
             other = b if a == "t" else a if b == "t" else None
             for name, g in post.effect.grad.items() if other in designs else ():
-                (X, block), g = designs[str(other)], g if g.shape[-1] == 1 else g[..., post.members]
+                (X, block), g = designs[str(other)], g if g.shape[-1] == 1 else g[..., members]
                 cross = weighted_gram((h * g).sum(axis=0), X, np.ones((1, 1)))
-                add_pair(block, self.problem.blocks[name], cross)
-        # Each parameter of the effect moves its own values only, so this part is diagonal.
+                add_pair(block, at[name], cross)
         bend = weight * post.total(post.rows.hess["t", "t"])
         slope = weight * post.total(post.rows.grad["t"])
-        for name, g in post.effect.grad.items():
-            curve = bend * g * g + slope * post.effect.hess.get((name, name), 0.0)
-            hess[:, at[name], at[name]] += curve.sum(axis=(0, 2))
+        for a, b in combinations_with_replacement(sorted(post.effect.grad), 2):
+            moves = post.effect.grad[a] * post.effect.grad[b]
+            if np.any(moves):  # two mass points never move the same value
+                curve = bend * moves + slope * post.effect.hess.get((a, b), 0.0)
+                add_pair(at[a], at[b], curve.sum(axis=(0, 2))[:, None, None])
         mass = weight.sum(axis=2, keepdims=True)
         for (a, b), h in post.log_prior.hess.items():
-            hess[:, at[a], at[b]] += (mass * h).sum(axis=(0, 2))
-            hess[:, at[b], at[a]] = hess[:, at[a], at[b]]
+            add_pair(at[a], at[b], (mass * h).sum(axis=(0, 2))[:, None, None])
 
     def scores(self, coef: Array) -> tuple[Array, Array]:
         problem, which = self.problem, np.arange(len(coef))
         scores = np.zeros((len(coef), self.codes.max() + 1, problem.width))
         for some, rows in self.tiles(len(coef)):
             post = self.posterior(coef[some], which[some], rows)
-            mean = np.einsum("krg,krgp->rgp", post.probability, self._gradients(post, rows))
-            scores[some, post.groups] = mean
+            scores[some, post.tile.groups] = self._spread(post, self._gradients(post, rows))[0]
         return scores, problem.data.weights if problem.group is None else problem.group_weights

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import ALL, Array
-from ..design.rows import probe, take, take_columns
+from ..design.rows import probe, take
 from ..models import jets
 from ..models.family import Family
 from ..models.jets import Eta, Jet
-from ..models.links import IDENTITY, LOGIT
+from ..models.links import EDGE, IDENTITY, LOGIT
 from .latent import LatentObjective
 from .matrices import weighted_gram, weighted_sum
+from .nested import NestedObjective
 from .newton import Solution, maximise, newton_step
 from .objective import Objective
 from .problem import Predictor, Problem, Rows
-from .search import Search
+from .search import FromRows, Search
 
 BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)
 
@@ -28,7 +30,8 @@ def log_likelihood(
 ) -> Objective:
     """The log-likelihood, plus ``barrier`` times the log of whatever must stay positive."""
     if family.effect and (problem.group is not None or family.mass_points):
-        return LatentObjective.of(problem, family.effect, active)
+        kind = LatentObjective if problem.subgroup is None else NestedObjective
+        return kind.of(problem, family.effect, active)
 
     def each_row(data: Rows, eta: Eta) -> Jet:
         f = family.log_density(data.y, data.size, eta)
@@ -59,10 +62,7 @@ def least_squares(family: Family, problem: Problem, weighted: bool = True) -> Ar
 def base_fit(family: Family, problem: Problem, barrier: float = 0.0) -> Solution:
     """The Poisson or binomial fit, with zeros for the other coefficients."""
     base, width = family.base, problem.width
-    alone = Problem(problem.data, {"mean": problem.predictors["mean"]})
-    if problem.group is not None:
-        times = take_columns(problem.group_weights, problem.group)
-        alone = replace(alone, data=replace(alone.data, weights=alone.data.weights * times))
+    alone = problem.ungrouped(["mean"])
     found = _search(base, barrier, lambda p: [least_squares(base, p)]).run(alone)
     if width == alone.width:
         return found
@@ -95,6 +95,10 @@ def _unconstrained(family: Family, problem: Problem, barrier: float = 0.0) -> So
     if family == family.base:
         return base_fit(family, problem, barrier)
 
+    if inner := family.within_groups:
+        objective = partial(log_likelihood, family)
+        return FromRows(family, objective, ["mean"], partial(_without_groups, inner)).run(problem)
+
     def starts(problem: Problem) -> list[Array]:
         first = base_fit(family, problem, barrier if family.link.unbounded else BARRIERS[1]).coef
         # A few large counts can drag the base fit far from the fit with much dispersion.
@@ -103,6 +107,13 @@ def _unconstrained(family: Family, problem: Problem, barrier: float = 0.0) -> So
         return [first, even] if np.ptp(apart, axis=0).max() > 2 else [first]
 
     return _search(family, barrier, starts).run(problem)
+
+
+def _without_groups(family: Family, problem: Problem) -> list[Array]:
+    """The fit to independent rows, as one whose random intercepts have no variance."""
+    rows = problem.ungrouped(["mean", *(p.name for p in family.parameters)])
+    coef = maximum_likelihood(family, rows).coef
+    return [np.pad(coef, ((0, 0), (0, problem.width - rows.width)), constant_values=-EDGE)]
 
 
 def _positive_rho(family: Family, problem: Problem) -> Array:

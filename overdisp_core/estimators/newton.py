@@ -20,6 +20,7 @@ _STALLED, _NEAR_ENOUGH = (
     1e-6,
 )  # a step cut so far ends a climb, well if below this decrement
 _PATIENCE, _STRIDE = 25, 1.3  # after so many steps, each may be so much longer than the last
+_SETTLING, _ALIKE, _LITTLE_LEFT = 3, 0.05, 1e-2  # steps, share and decrement that mark a drift
 _SHORT, _NEGLIGIBLE = 1e-2, 1e-7  # a last step that is safe, and one that leaves the Hessian alone
 
 
@@ -48,6 +49,14 @@ def newton_step(grad: Array, hess: Array, free: Array) -> tuple[Array, Array]:
     return step * scale, (step * g).sum(axis=1)
 
 
+def _drifting(step: Array, next_step: Array, decrement: Array, next_decrement: Array) -> Array:
+    """Where the gain dies away while the step stays the same, as it does towards a boundary."""
+    same = np.abs(next_step - step).max(axis=1, initial=0) < _ALIKE * np.abs(step).max(
+        axis=1, initial=0
+    )
+    return same & (next_decrement < decrement / 2) & (next_decrement < _LITTLE_LEFT)
+
+
 def maximise(
     objective: Objective, start: Array, which: Array | None = None, score_only: bool = False
 ) -> Solution:
@@ -73,21 +82,24 @@ def maximise(
             break
         # A climb that takes this long is bound for infinity, so let it stride.
         longest = LONGEST_STEP * _STRIDE ** max(iteration - _PATIENCE, 0)
-        cap = longest / np.maximum(objective.reach(step[going]), longest)
-        move = step[going] * (length[going] * cap)[:, None]
+        reach = objective.reach(step[going]) * np.maximum(length[going], 1)
+        move = step[going] * (length[going] * longest / np.maximum(reach, longest))[:, None]
         new_value, new_grad, new_hess = objective(coef[going] + move, which[going])
         new_step, new_decrement = newton_step(new_grad, new_hess, free[going])
         if score_only:
             new_value = value[going] + new_value + ((grad[going] + new_grad) * move).sum(axis=1) / 2
-        noise = 1e-9 + 1e-12 * np.abs(new_value)
+        noise = objective.noise + 1e-12 * np.abs(new_value)
         better = (new_value >= value[going] - noise) & np.isfinite(new_value + new_decrement)
         taken = going[better]
         coef[taken] += move[better]
         value[taken], grad[taken], hess[taken] = (
             a[better] for a in (new_value, new_grad, new_hess)
         )
+        longer = np.minimum(4 * length[going], 1)
+        if iteration >= _SETTLING and not score_only:
+            longer[_drifting(step[going], new_step, decrement[going], new_decrement)] = LONGEST_STEP
         step[taken], decrement[taken] = new_step[better], new_decrement[better]
-        length[going] = np.where(better, np.minimum(4 * length[going], 1), length[going] / 3)
+        length[going] = np.where(better, longer, np.minimum(length[going] / 3, 1))
 
     reach = objective.reach(step)
     last = converged & (decrement < TOLERANCE) & (reach < _SHORT)

@@ -16,6 +16,7 @@ from ..models.quadrature import gauss_hermite
 from .latent import LatentObjective
 from .likelihood import base_fit, least_squares, maximum_likelihood
 from .newton import Solution
+from .points import PointsObjective
 from .problem import Predictor, Problem
 from .search import climb_to_edges, highest
 
@@ -50,7 +51,7 @@ def gradient_function(family: MassPoints, problem: Problem, coef: Array, z: Arra
         there = np.column_stack([beta[each], z[some].ravel(), np.zeros(len(each))])
         at_z = moved.posterior(there, each, rows).log_likelihood.reshape(*z[some].shape, -1)
         ratio = np.exp(np.minimum(at_z - post.log_likelihood[:, None], 500))
-        D[some] += ((ratio - 1) * post.frequency[:, None]).sum(axis=2)
+        D[some] += ((ratio - 1) * post.tile.frequency[:, None]).sum(axis=2)
     return D
 
 
@@ -117,7 +118,8 @@ def _improve(family: MassPoints, problem: Problem, best: Solution, starts: list[
     """Replace each replicate's best by a higher summit from these starts, if there is one."""
     active = ["mean", *(p.name for p in problem.parameters)]
     which = np.tile(np.arange(problem.replicates), len(starts))
-    found = climb_to_edges(LatentObjective.of(problem, family, active), np.vstack(starts), which)
+    kind = PointsObjective if problem.group is None else LatentObjective
+    found = climb_to_edges(kind.of(problem, family, active), np.vstack(starts), which)
     found = highest(problem, found, which)
     found.coef = _pack(*_unpack(problem, found.coef))
     gained = (found.value > best.value + _WORTH_A_POINT) & (found.converged | ~best.converged)
@@ -140,7 +142,7 @@ def mass_points(family: MassPoints, problem: Problem) -> tuple[MassPoints, Probl
     """
     most = family.points or MOST_POINTS
     family, problem = with_points(family, problem, 1)
-    plain = replace(_without_points(problem), group=None)
+    plain = problem.ungrouped(_without_points(problem).predictors)
     first = maximum_likelihood(family.inner, plain) if family.inner else base_fit(family, problem)
     coef = np.pad(first.coef, ((0, 0), (0, problem.width - first.coef.shape[1])))
     value = LatentObjective.of(problem, family, [])(coef, np.arange(len(coef)))[0]

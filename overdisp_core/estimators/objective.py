@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array, Index
 from ..design.rows import BLOCK, take
 from ..models.jets import Eta, Jet
@@ -30,12 +32,16 @@ class Objective:
     active: Sequence[str] = ()
     cost: int = 1
 
+    noise: ClassVar[float] = 1e-9
+    """A fall in the value that is too small to count against a step."""
+
     def __call__(self, coef: Array, which: Array) -> tuple[Array, Array, Array]:
         """Value, gradient and Hessian at each row of ``coef``, for the replicates ``which``."""
         count, width = coef.shape
         value, grad = np.zeros(count), np.zeros((count, width), order="F")
         hess = np.zeros((count, width, width), order="F")
         for some, rows in self.tiles(count):
+            progress.tick()
             self.add(coef[some], which[some], rows, value[some], grad[some], hess[some])
         return value, grad, hess
 

@@ -71,6 +71,9 @@ class Problem:
     predictors: dict[str, Predictor]
     group: Array | None = None
     group_weights: Array = field(default_factory=lambda: np.ones((1, 1)))
+    subgroup: Array | None = None
+    near: Array | None = None
+    """The coefficients of a fit to nearly the same data or model, if one is to be trusted."""
 
     @property
     def n(self) -> int:
@@ -152,7 +155,18 @@ class Problem:
             name: replace(p, X=take(p.X, rows), offset=take(p.offset, rows))
             for name, p in self.predictors.items()
         }
-        return Problem(self.data.take(ALL, rows), predictors, group, weights)
+        return Problem(
+            self.data.take(ALL, rows), predictors, group, weights, take(self.subgroup, rows)
+        )
+
+    def ungrouped(self, names: Iterable[str]) -> Problem:
+        """The problem with these predictors only, and its rows taken to be independent."""
+        data = self.data
+        if self.group is not None:
+            data = replace(
+                data, weights=data.weights * take_columns(self.group_weights, self.group)
+            )
+        return Problem(data, {name: self.predictors[name] for name in names})
 
 
 def regroup(group: Array, weights: Array) -> tuple[Array, Array]:

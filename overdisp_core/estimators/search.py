@@ -9,7 +9,7 @@ never below that of the nested model.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations, product
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from ..arrays import ALL, Array
 from ..design.rows import probe
 from ..models.family import Family, Parameter
+from ..models.intercepts import LEVELS
 from ..models.jets import constants
 from ..models.links import EDGE
 from .matrices import standardise
@@ -39,6 +40,9 @@ _OUTLYING, _DRIFTING = (
     1e-2,
 )  # a predictor this far out, with so long a step, is leaving
 _GONE = 30  # and so is one this far out, whatever its step
+_NEARBY = 1.0  # the root mean square of a predictor's move, within which a start is trusted
+_SOME_SPREAD = -0.7  # the log of a random intercept's standard deviation, for a start
+_FAR_OUT, _MODERATE = 8, -1.5  # a predictor that is as good as at a limit, and one that is not
 _UNFINISHED = 1e-5  # by how much a climb that did not converge must win
 _PREFER_EDGE = 1e-6  # of two equal maxima, to within this, the simpler model wins
 
@@ -54,9 +58,23 @@ class Search:
     """Coefficients to begin from: the base model's fit first, then any rivals to it."""
 
     def run(self, problem: Problem) -> Solution:
-        shortcut = self._from_pilot(problem)
-        if shortcut is not None:
-            return shortcut
+        if problem.near is not None and self.moving:
+            return self._from_near(replace(problem, near=None), problem.near)
+        return self._from_pilot(problem) or self._thorough(problem)
+
+    def _from_near(self, problem: Problem, near: Array) -> Solution:
+        """Climb from a fit to nearly the same problem, and search wherever that leads far."""
+        active = self.moving + [p.name for p in problem.parameters]
+        found = self._climb(problem, active, np.repeat(near, problem.replicates, axis=0))
+        doubtful = ~found.converged
+        for name in active:
+            moved = problem.predictors[name].sample @ (found.coef - near)[:, problem.blocks[name]].T
+            doubtful |= np.sqrt((moved**2).mean(axis=0)) > _NEARBY
+        if doubtful.any():
+            found.put(again := np.flatnonzero(doubtful), self.run(problem.take(again)))
+        return found
+
+    def _thorough(self, problem: Problem) -> Solution:
         starts = self.start(problem)
         found = []
         for order, begin in _routes(problem, starts[0]):
@@ -175,6 +193,34 @@ class Search:
         full = self._climb(problem, active, guess.coef)
         agree = (np.abs(full.coef - guess.coef) < _PILOT_AGREES * se)[:, others].all()
         return full if agree and full.converged.all() else None
+
+
+class FromRows(Search):
+    """For random intercepts, whose likelihood is too dear to scan along every parameter.
+
+    The start is the thorough fit to independent rows, which is the model with no intercepts. The
+    climb from inside must beat it. Whatever that fit put at a limit is first brought back.
+    """
+
+    def _thorough(self, problem: Problem) -> Solution:
+        (plain,), which = self.start(problem), np.arange(problem.replicates)
+        value = self.criterion(problem, [])(plain, which)[0]
+        eta, inside, far = problem.eta(plain, probe(problem.n)), plain, np.zeros(len(plain), bool)
+        for parameter in problem.parameters:
+            if parameter.name in LEVELS:
+                inside = problem.at_level(inside, parameter.name, _SOME_SPREAD)
+        back = inside
+        for name in (
+            p.name for p in problem.parameters if p.name not in LEVELS and p.link.unbounded
+        ):
+            beyond = np.abs(eta[name]).max(axis=1) > _FAR_OUT
+            back = np.where(beyond[:, None], problem.at_level(back, name, _MODERATE), back)
+            far |= beyond & (problem.on_edge(plain, name) == 0)  # it may belong out there
+        starts, each = np.vstack([back, inside[far]]), np.append(which, which[far])
+        active = self.moving + [p.name for p in problem.parameters]
+        summits = self._climb(problem, active, starts, each)
+        nested = Solution.at(plain, value, np.isfinite(value))
+        return highest(problem, Solution.join([nested, summits]), np.append(which, each))
 
 
 def _routes(problem: Problem, coef: Array) -> Iterator[tuple[list[Parameter], Array]]:

@@ -107,8 +107,12 @@ def solve(
     y: Array | None = None,
     weights: Array | None = None,
     group_weights: Array | None = None,
+    near: dict[str, Array] | None = None,
 ) -> list[Piece]:
-    """Fit each replicate. Arguments left out are the design's own."""
+    """Fit each replicate. Arguments left out are the design's own.
+
+    ``near`` has the predictors of a well-determined fit to nearly the same data or model.
+    """
     data = Rows(
         design.y[None] if y is None else y,
         design.weights[None] if weights is None else weights,
@@ -120,6 +124,7 @@ def solve(
         patterns, pieces = list(_patterns(model.family, whole)), []
         if isinstance(patterns[0][1], slice):
             replicates, rows = patterns.pop(0)
+            whole = replace(whole, near=None if near is None else _closest(whole, near))
             pieces.append(Piece(replicates, rows, *_estimate(model, whole.take(replicates), bases)))
         del whole  # it may hold a copy of the design
         for replicates, rows in patterns:
@@ -127,6 +132,16 @@ def solve(
             problem, own = _reduce(model.family, design, *some, rows, bases)
             pieces.append(Piece(replicates, rows, *_estimate(model, problem, own)))
         return pieces
+
+
+def _closest(problem: Problem, eta: dict[str, Array]) -> Array:
+    """The coefficients whose predictors are nearest to these."""
+    rows, found = probe(problem.n), []
+    for name, predictor in problem.predictors.items():
+        X, target = take(predictor.X, rows), take(eta[name], rows) - take(predictor.offset, rows)
+        target = np.broadcast_to(target, len(X)) if len(X) > 1 else target.mean(keepdims=True)
+        found.append(np.linalg.lstsq(X.T @ X, X.T @ target, rcond=None)[0])
+    return np.concatenate(found)[None]
 
 
 def _estimate(
@@ -207,7 +222,8 @@ def _reduce(
     group = take(design.group, rows)
     if group is not None and not isinstance(rows, slice):
         group, group_weights = regroup(group, group_weights)
-    return Problem(data.take(ALL, rows), predictors, group, group_weights), bases
+    subgroup = take(design.subgroup, rows)
+    return Problem(data.take(ALL, rows), predictors, group, group_weights, subgroup), bases
 
 
 def _unit(Q: Array, part: Part, needed: bool) -> Array:

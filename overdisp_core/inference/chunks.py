@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
 from ..design.build import Design
 from ..errors import ConvergenceError, InputError, warn
@@ -23,7 +23,6 @@ Draw = Callable[[np.random.Generator, int], Array]
 
 _CHUNK_VALUES = 2**18
 _CHUNK_REPLICATES = 2500
-_QUIET_SECONDS = 2
 _STARTS = 16  # roughly how many climbs a search for mass points makes for each point
 
 
@@ -47,14 +46,10 @@ def run(
         raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
     if len(arguments) == 1:
         return [quiet(task)(*arguments[0])]
-    from joblib import Parallel, delayed  # both are slow to import, and small jobs need neither
-    from tqdm import tqdm
+    from joblib import Parallel, delayed  # slow to import, and small jobs do not need it
 
     results = Parallel(n_jobs, return_as="generator")(delayed(quiet(task))(*a) for a in arguments)
-    if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
-        return list(results)  # nobody is watching
-    bar = tqdm(results, label, len(arguments), leave=False, delay=_QUIET_SECONDS, unit="chunk")
-    return list(bar)
+    return progress.counted(results, len(arguments), label)
 
 
 def run_random(

@@ -14,10 +14,8 @@ from ..design.build import Design
 from ..design.coding import Part
 from ..errors import InputError
 from ..estimators.model import Model
-from ..estimators.problem import Predictor, Problem, Rows
 from ..fitting import fit_design
 from ..models.family import Family
-from ..models.links import finite
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted
 from ..result.table import Table
@@ -98,11 +96,14 @@ def check_same_data(fits: Sequence[Fitted]) -> None:
         )
 
 
-def refit(fit: Fitted, design: Design | None = None, **changes: Any) -> Fitted:
-    """The same analysis of another design, without a sandwich unless ``cov`` asks for one."""
+def refit(fit: Fitted, design: Design | None = None, near: bool = False, **changes: Any) -> Fitted:
+    """The same analysis of another design, without a sandwich unless ``cov`` asks for one.
+
+    ``near`` says that the answer should be close to the fit's own.
+    """
     model = fit.asked if "unidentified" not in fit.findings.flags else fit.model
     changes.setdefault("cov", "observed" if model.method == "ml" else "expected")
-    return fit_design(replace(model, **changes), design or fit.design)
+    return fit_design(replace(model, **changes), design or fit.design, fit.near if near else None)
 
 
 def unadjusted(fit: Fitted) -> Fitted:
@@ -123,11 +124,13 @@ def base_fit(fit: Fitted) -> Fitted:
 
 
 def simpler_fit(fit: Fitted, family: Family) -> Fitted:
-    """The fit of a family that has some of the same predictors, and no groups."""
+    """The fit of a family that has some of the same predictors."""
     if fit.family == family:
         return fit
     parts = {k: part for k, part in fit.design.parts.items() if k == "mean" or family.parameter(k)}
-    return fit_design(Model(family), replace(fit.design, group=None, parts=parts))
+    design = replace(fit.design, parts=parts)
+    design = design if family.effect else replace(design, groupings=(), random="")
+    return fit_design(Model(family), design)
 
 
 def intercept_only(fit: Fitted) -> Fitted:
@@ -141,15 +144,3 @@ def dispersion_held(design: Design, at: Fitted) -> Design:
     for name in (p.name for p in at.family.named_parameters if p.name != "zero"):
         design = design.with_part(name, Part.fixed(at.estimates[name].eta))
     return design
-
-
-def problem_at(fit: Fitted, family: Family, extra: dict[str, float] | None = None) -> Problem:
-    """The fit's problem with the estimates as offsets, so that zero coefficients give the fit."""
-    design, predictors = fit.design, {}
-    for name, e in fit.estimates.items():
-        X = design.part(name).X @ e.transform
-        predictors[name] = Predictor(X, finite(e.eta), np.ones(X.shape[1]), family.parameter(name))
-    for name, value in (extra or {}).items():
-        predictors[name] = Predictor(offset=np.atleast_1d(value), parameter=family.parameter(name))
-    data = Rows(design.y[None], design.weights[None], design.size)
-    return Problem(data, predictors, design.group)

@@ -14,7 +14,7 @@ from ..estimators.model import Model
 from ..estimators.problem import Rows
 from ..estimators.restricted import Restricted, penalty
 from ..result.fitted import Fitted
-from .common import problem_at, refit
+from .common import refit
 
 
 def _total(fit: Fitted, each: Array) -> float:
@@ -50,7 +50,7 @@ def discrepancy(fit: Fitted) -> float:
 
 def restricted_value(fit: Fitted) -> float:
     """The log-likelihood less Cox and Reid's adjustment for the coefficients of the mean."""
-    problem = problem_at(fit, fit.family)
+    problem = fit.problem()
     at = np.zeros((1, problem.width))
     hess = Restricted.of(fit.family, problem).likelihood()(at, np.arange(1))[2]
     return fit.value - penalty(problem, hess).item()
@@ -70,7 +70,7 @@ def kurtosis_factor(fit: Fitted, inner: Array, extra: Array) -> float:
     """
     n = len(fit.design.y)
     Z = np.hstack([np.broadcast_to(X, (n, X.shape[1])) for X in (inner, extra)])
-    basis, problem = find_basis(Z), problem_at(fit, fit.family)
+    basis, problem = find_basis(Z), fit.problem()
     wider = replace(problem.predictors["dispersion"], X=basis.of(Z), unit=np.ones(len(basis.kept)))
     problem = replace(problem, predictors={**problem.predictors, "dispersion": wider})
     new = problem.blocks["dispersion"].start + np.flatnonzero(basis.kept >= inner.shape[1])

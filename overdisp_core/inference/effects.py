@@ -5,19 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..design.columns import check_choice
 from ..errors import InputError
-from ..estimators.latent import LatentObjective
 from ..guards import quiet
-from ..models.jets import Jet
-from ..models.quadrature import decreasing_root
 from ..result import cautions
 from ..result.fit import Fit, record
-from ..result.residuals import NOTHING
+from ..result.groups import Effects
 from ..result.table import Table
-from .common import problem_at
 
-_IMPOSSIBLE = 1e-12  # a posterior probability at which an infinite point is ruled out
 _RATIOS = {"log": "Rate ratios", "logit": "Odds ratios", "cloglog": "Hazard ratios"}
 
 
@@ -56,8 +51,17 @@ def ratios(fit: Fit, alpha: float = 0.05, *, part: str = "mean") -> Table:
 
 
 @quiet
-def group_effects(fit: Fit) -> pd.DataFrame:
+def group_effects(fit: Fit, level: str | None = None) -> pd.DataFrame:
     """The predicted random effect of each group, or of each row if the fit has no groups.
+
+    :func:`overdisp_core.plots.group_effects` draws them.
+
+    Parameters
+    ----------
+    fit : Fit
+    level : str, optional
+        With nested groups, the name of the level, such as "site:nest". By default the table has
+        both, under their names.
 
     Returns
     -------
@@ -69,40 +73,14 @@ def group_effects(fit: Fit) -> pd.DataFrame:
     --------
     >>> import overdisp_core as od
     >>> visits = od.load("seizures").melt(["patient", "baseline"], ["y1", "y2", "y3", "y4"])
-    >>> fit = od.fit("value ~ log(baseline)", visits, "poisson-lognormal", group="patient")
+    >>> fit = od.fit("value ~ log(baseline) + (1 | patient)", visits, "nb2")
     >>> od.group_effects(fit).shape
     (59, 3)
     """
-    fitted = record(fit)
-    family, design = fitted.family.effect, fitted.design
-    if family is None or design.part("dispersion").varies:
-        raise InputError(
-            "Predicted effects need a normal mixture with a constant σ, or mass points."
-        )
-    problem = problem_at(fitted, family)
-    objective, columns = LatentObjective.of(problem, family, []), []
-    points = np.ravel([e.eta for name, e in fitted.estimates.items() if name.startswith("point")])
-    for rows in objective.whole_groups:
-        post = objective.posterior(np.zeros((1, problem.width)), np.arange(1), rows)
-        t, p = np.broadcast_arrays(post.effect.value, post.probability)
-        t = points.reshape(-1, 1, 1) + 0 * t if len(points) else t
-        mean = np.where(p > _IMPOSSIBLE, p * t, 0).sum(axis=0)
-        sd = np.sqrt(np.where(p > _IMPOSSIBLE, p * (t - mean) ** 2, 0).sum(axis=0))
-        columns.append(np.vstack([np.take_along_axis(t, p.argmax(axis=0)[None], 0)[0], mean, sd]))
-    table = np.hstack(columns).T
-    if not family.mass_points:
-        codes, w = objective.codes, 1.0 if design.group is None else design.weights
-
-        def slope(t: Array) -> tuple[Array, Array]:
-            given = {"mean": Jet.variable("t", fitted.jets["mean"].value + t[codes])}
-            f = (family.base.kernel(design.y, design.size, given) * w).linear(
-                lambda a: np.bincount(codes, a)
-            )
-            f = f + family.log_prior(Jet.variable("t", t), fitted.jets)
-            return f.grad["t"], f.hess["t", "t"]
-
-        table[:, 0] = decreasing_root(slope, table[:, 1], 1e-18)[0]
-    units = design.frame.index if design.group is None else design.group_labels
-    return pd.DataFrame(
-        np.where(np.abs(table) < NOTHING, 0.0, table), units, ["mode", "mean", "sd"]
-    )
+    tables = Effects(record(fit)).tables()
+    if level is not None:
+        check_choice("level", level, tables)
+    elif len(tables) > 1:
+        flat = {k: table.set_axis(table.index.to_flat_index()) for k, table in tables.items()}
+        return pd.concat(flat, names=["level", "group"])
+    return tables[level or next(iter(tables))]

@@ -70,7 +70,7 @@ class Envelope(Plottable):
 def refitted(fit: Fitted, statistic: Callable[[Residuals], Array], y: Array) -> Array:
     """A statistic of each simulated sample's own fit, for the samples that could be fitted."""
     design, results = fit.design, []
-    for piece in solve(fit.model, design, y=y):
+    for piece in solve(fit.model, design, y=y, near=fit.near):
         own, family = y[piece.replicates], piece.model.family
         eta = piece.eta(design, own)
         rows = replace(

@@ -22,7 +22,7 @@ from ..result.fit import Fit, record
 from ..result.residuals import Residuals
 from ..result.table import number
 from .chunks import report_failures, run_random
-from .common import Plottable, base_fit, problem_at
+from .common import Plottable, base_fit
 from .envelope import refitted
 
 
@@ -73,7 +73,7 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     table.loc[np.isinf(table["point"]), "se(point)"] = np.nan
     order, table.index = table.index, pd.RangeIndex(1, len(table) + 1)
 
-    problem = problem_at(fitted, family)
+    problem = fitted.problem()
     held = {
         k: replace(p, X=np.ones((1, 0)), unit=np.ones(0)) for k, p in problem.predictors.items()
     }
@@ -87,9 +87,11 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     posterior = [objective.posterior(coef, np.arange(1), rows) for rows in objective.whole_groups]
     facts = [("Largest gradient", number(round(max(D.max(), 0), 4)))]
     result = MixingDistribution(table, "Mixing distribution", cautions.of_covariance(fitted), facts)
-    units = fitted.design.frame.index if problem.group is None else fitted.design.group_labels
     probability = np.hstack([p.probability[:, 0] for p in posterior])[order].T
-    result.posterior, result.gradient = pd.DataFrame(probability, units, table.index), D
+    result.posterior, result.gradient = (
+        pd.DataFrame(probability, fitted.design.units, table.index),
+        D,
+    )
     return result
 
 

@@ -12,6 +12,7 @@ from ..design.build import Design
 from ..design.coding import Part
 from ..design.rank import find_basis
 from ..errors import InputError
+from ..models.intercepts import RandomIntercepts
 from ..models.links import LOG
 from ..result.fitted import Fitted
 from .common import check_same_data, dispersion_held, refit, unadjusted
@@ -83,8 +84,21 @@ class Nesting:
 
 def in_order(*fits: Fitted) -> list[Hypothesis]:
     """The fits, from the fewest parameters to the most."""
+    if any(fit.family.within_groups for fit in fits):
+        fits = tuple(map(_as_intercepts, fits))
     each = sorted((Hypothesis(f, f.design, f) for f in fits), key=lambda h: sum(h.ranks.values()))
     return [replace(h, largest=each[-1].like) for h in each]
+
+
+def _as_intercepts(fit: Fitted) -> Fitted:
+    """A normal mixture with group= is the base model with a random intercept."""
+    family = fit.family.effect
+    if not (family and family.deviations == ("dispersion",) and fit.design.groupings):
+        return fit
+    labels = (fit.design.groupings[0].name,)
+    same = RandomIntercepts(link=family.link, inner=family.base, labels=labels)
+    design = fit.design.with_part("group", fit.design.part("dispersion"))
+    return refit(fit, design, family=same, cov=fit.model.cov)
 
 
 def nest(small: Hypothesis, large: Hypothesis) -> Nesting:
@@ -106,10 +120,7 @@ def nest(small: Hypothesis, large: Hypothesis) -> Nesting:
         raise refuse(
             "{} is not a special case of {} with a χ² reference distribution".format(*names)
         )
-    dispersed = a.family.mass_points or (
-        a.family.parameters and "dispersion" in small.parts and "dispersion" not in pair.boundary
-    )
-    if dispersed and not same_groups(a.design.group, b.design.group):
+    if not _groups_within(pair):
         raise refuse("their random effects are shared by different groups of rows")
     for name, outer in large.parts.items():
         absent_power = name in b.family.exponents and name not in small.parts
@@ -119,6 +130,17 @@ def nest(small: Hypothesis, large: Hypothesis) -> Nesting:
                 + (", with their offsets and exposures" if name == "mean" else "")
             )
     return pair
+
+
+def _groups_within(pair: Nesting) -> bool:
+    a, b = pair.small.like, pair.large.like
+    if b.family.within_groups:  # the smaller model may lack either level
+        return all(
+            any(same_groups(ours.codes, theirs.codes) for theirs in b.design.groupings)
+            for ours in a.design.groupings
+        )
+    dispersed = "dispersion" in pair.small.parts and "dispersion" not in pair.boundary
+    return not (a.family.mass_points or dispersed) or same_groups(a.design.group, b.design.group)
 
 
 def _described(part: Part) -> str:

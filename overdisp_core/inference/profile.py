@@ -18,6 +18,7 @@ from ..errors import ConvergenceError, InputError
 from ..estimators.matrices import variances
 from ..guards import check_alpha, quiet
 from ..models import jets
+from ..models.intercepts import LEVELS
 from ..models.jets import Jet
 from ..models.links import IDENTITY, Link
 from ..result import cautions
@@ -64,6 +65,11 @@ class _Path:
     def end(self, side: int, cutoff: float) -> float:
         """Where the statistic first reaches the cutoff, or the bound if it never does."""
         inner, step, bound = self.best, self.step, self.bounds[side > 0]
+
+        def excess(level: float) -> float:
+            """On the scale of z, which is nearly straight."""
+            return float(np.sqrt(np.maximum(self.statistic(level), 0)) - np.sqrt(cutoff))
+
         for _ in range(60):
             outer = float(np.clip(inner + side * step, *self.bounds))
             value = self.statistic(outer)
@@ -72,9 +78,7 @@ class _Path:
                 if step < 1e-7 * self.step:
                     return inner
             elif value >= cutoff:
-                return optimize.brentq(
-                    lambda t: self.statistic(t) - cutoff, inner, outer, xtol=1e-7 * self.step
-                )
+                return optimize.brentq(excess, inner, outer, xtol=1e-7 * self.step)
             elif outer == bound:
                 break
             else:
@@ -161,7 +165,8 @@ def profile(
     ----------
     fit : Fit
     parameter : str
-        A coefficient's name; "dispersion"; "power", for p in μ + αμᵖ or b in cμᵇ, searched from
+        A coefficient's name; "dispersion"; the name of the groups, for the standard deviation of
+        their random intercept; "power", for p in μ + αμᵖ or b in cμᵇ, searched from
         -1 to 5; or "size_power" and "mean_power", for the δ₁ and δ₂ of
         :class:`~overdisp_core.families.ProportionVariance`, searched from 0 to 4.
     values : sequence of float, optional
@@ -183,7 +188,12 @@ def paths(fit: Fitted, parameter: str, part: str = "mean") -> tuple[_Path, _Path
     """The curve of the fit's own criterion, the one that gives intervals, and their label."""
     fit.check_part(part)
     family, method, names = fit.family, fit.model.method, fit.estimates[part].names
-    others = [*({"dispersion"} & fit.estimates.keys()), *family.exponents]
+    spreads = {"dispersion": "dispersion"} if "dispersion" in fit.estimates else {}
+    for name, grouping in zip(LEVELS, fit.design.groupings, strict=False):
+        spreads |= (
+            {f"σ({grouping.name})": name, grouping.name: name} if name in fit.estimates else {}
+        )
+    others = [*spreads, *family.exponents]
     constant = part == "dispersion" and not fit.design.part(part).varies
     check_choice("parameter", parameter, [*names, *(others if part == "mean" or constant else ())])
     if method == "ml" and fit.model.correction == "leverage":
@@ -199,8 +209,8 @@ def paths(fit: Fitted, parameter: str, part: str = "mean") -> tuple[_Path, _Path
     label = parameter.replace("_", " ")
     if parameter in names:
         trace, label = partial(_of_dispersion_model, name=parameter), f"{part}: {parameter}"
-    elif known := family.parameter(parameter) if parameter == "dispersion" else None:
-        trace, label = _dispersion, known.symbol
+    elif parameter in spreads and (known := family.parameter(spreads[parameter])):
+        trace, label = partial(_dispersion, name=known.name), known.symbol
     curve = trace(fit)
     return curve, trace(by_pseudo_likelihood(fit)) if method == "eql" else curve, label
 
@@ -249,7 +259,7 @@ def _coefficient(fit: Fitted, name: str, part: str) -> _Path:
     @cache
     def criterion(value: float) -> float:
         if has_likelihood_ratios(fit):
-            return -2 * refit(fit, design(value)).value
+            return -2 * refit(fit, design(value), near=True).value
         held = dispersion_held(design(value), fit)
         if fit.model.method == "ml":
             return -2 * refit(fit, held).value
@@ -266,7 +276,7 @@ def _coefficient(fit: Fitted, name: str, part: str) -> _Path:
 
 def _of_variance(fit: Fitted, design: Design) -> float:
     """Minus twice the criterion for the parameters of the variance, in a fit with one held."""
-    other = refit(fit, design)
+    other = refit(fit, design, near=True)
     if fit.model.correction == "cox-reid":
         return -2 * restricted_value(other)
     # A quasi-likelihood mean moves with the dispersion, and may gain a trifle by that alone.
@@ -284,24 +294,24 @@ def _of_dispersion_model(fit: Fitted, name: str) -> _Path:
     return _with_kurtosis(path, fit, design(0).parts["dispersion"].X, extra)
 
 
-def _dispersion(fit: Fitted) -> _Path:
-    parameter = fit.family.parameter("dispersion")
-    if parameter is None or fit.design.part("dispersion").varies or fit.fixed("dispersion"):
+def _dispersion(fit: Fitted, name: str) -> _Path:
+    parameter = fit.family.parameter(name)
+    if parameter is None or fit.design.part(name).varies or fit.fixed(name):
         raise InputError("Only an estimated, constant dispersion can be profiled.")
-    link, se = parameter.link, fit.bse("dispersion").item()
+    link, se = parameter.link, fit.bse(name).item()
     bounds = (-_FAR, _FAR) if link.unbounded else (-np.inf, np.inf)
-    best = float(np.clip(fit.eta["dispersion"].item(), *bounds))
+    best = float(np.clip(fit.eta[name].item(), *bounds))
 
     @cache
     def criterion(level: float) -> float:
         if np.isnan(level):
             return np.nan
-        return _of_variance(fit, fit.design.with_part("dispersion", Part.fixed(level)))
+        return _of_variance(fit, fit.design.with_part(name, Part.fixed(level)))
 
     step = min(2 * se, 2.0) if se > 1e-6 else 2.0 if link.unbounded else 0.05
     path = _Path(criterion, best, step, link, bounds)
     if fit.model.method == "ml" and np.isfinite(se):
-        return _with_sandwich(path, fit, fit.jacobian("dispersion"))
+        return _with_sandwich(path, fit, fit.jacobian(name))
     return _with_kurtosis(path, fit, np.ones((1, 0)), np.ones((1, 1)))
 
 

@@ -138,7 +138,7 @@ def _units(fit: Fitted, kind: str | None, choices: tuple[str, ...]) -> tuple[str
 
 
 def _estimates(fit: Fitted, count: int, **stack: Array) -> Array:
-    found = summarise(solve(fit.model, fit.design, **stack), fit.design, count)
+    found = summarise(solve(fit.model, fit.design, **stack, near=fit.near), fit.design, count)
     return np.column_stack([found.params, found.dispersion, found.others])
 
 

@@ -15,7 +15,7 @@ from ..models.jets import Jet
 from ..result import cautions
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted
-from .common import Test, base_fit, problem_at
+from .common import Test, base_fit
 from .validity import tail
 
 
@@ -90,7 +90,7 @@ def _power(fit: Fitted) -> Test:
             "The test for the power needs a negative binomial with a fixed power, by 'ml'."
         )
     free = fit.family.with_exponent("power", None)
-    problem = problem_at(fit, free, {"power": power})
+    problem = fit.problem(free, power=power)
     active, at, one = list(problem.predictors), np.zeros((1, problem.width)), np.arange(1)
     title = f"Score test of p = {power:g} in μ + αμ^p"
     if not fit.estimates["dispersion"].edge:

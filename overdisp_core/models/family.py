@@ -117,6 +117,11 @@ class Family:
         return None
 
     @property
+    def within_groups(self) -> Family | None:
+        """If the family is another with random intercepts on top, that other."""
+        return None
+
+    @property
     def mass_points(self) -> MassPoints | None:
         """The family as a mixture over points, which are to be searched for."""
         return None
@@ -215,13 +220,13 @@ class Family:
 
     def information(self, size: Array, eta: Eta) -> Array:
         """The working weight (∂μ/∂η)² / V: each row's information about the mean's predictor."""
-        held = {name: Jet(e.value) for name, e in eta.items()}
+        held = jets.held(eta)
         mu = self.mean(size, {**held, "mean": Jet.variable("mean", eta["mean"].value)})
         return np.nan_to_num(mu.grad["mean"] ** 2 / self.variance(size, held).value)
 
     def variance_slopes(self, size: Array, eta: Eta, name: str) -> Array:
         """The derivative of log V in one predictor."""
-        held = {k: Jet(e.value) for k, e in eta.items()}
+        held = jets.held(eta)
         V = self.variance(size, {**held, name: Jet.variable(name, eta[name].value)})
         if name in V.grad:
             return V.grad[name] / V.value

@@ -99,6 +99,11 @@ def constants(values: Mapping[str, Array]) -> dict[str, Jet]:
     return {name: Jet(value) for name, value in values.items()}
 
 
+def held(eta: Eta) -> dict[str, Jet]:
+    """The same predictors without their derivatives."""
+    return {name: Jet(e.value) for name, e in eta.items()}
+
+
 def _times(a: Values, b: Values) -> Any:
     if type(a) is float and a == 1.0:
         return b

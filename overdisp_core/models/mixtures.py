@@ -49,6 +49,11 @@ class Mixture(Family):
         """The variance of the effect, to first order."""
         raise NotImplementedError
 
+    @property
+    def deviations(self) -> tuple[str, ...]:
+        """The predictors that are logs of a normal effect's standard deviations, outer first."""
+        return ()
+
     def log_prior(self, t: Jet, eta: Eta) -> Jet:
         raise NotImplementedError
 
@@ -87,15 +92,15 @@ class ContinuousMixture(Mixture):
     def _nodes(
         self, log_likelihood: Callable[[Jet], Jet], eta: Eta, start: Array
     ) -> tuple[Array, Array, Array]:
-        held = {name: Jet(e.value) for name, e in eta.items()}
+        held = jets.held(eta)
         return adaptive_nodes(lambda t: log_likelihood(t) + self.log_prior(t, held), start)
 
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
-        base, centre = self.base, eta["mean"].value
-        own = base.empirical(y, size)
+        base, centre, inner = self.base, eta["mean"].value, self.conditional
+        own, held = base.empirical(y, size), jets.held(eta)
         ratio = self.spread(eta) * base.information(size, {"mean": Jet(own)})
         nodes, log_spacing, mode = self._nodes(
-            lambda t: base.kernel(y, size, {"mean": t + centre}),
+            lambda t: inner.kernel(y, size, self.given(t, held)),
             eta,
             start=(own - centre) * ratio / (1 + ratio),
         )
@@ -103,8 +108,8 @@ class ContinuousMixture(Mixture):
         # while differentiating. The derivatives are the same, but nothing large cancels.
         narrow = self.spread(eta) * base.information(size, {"mean": Jet(centre + mode)}) > 1
         t = nodes - (eta["mean"] - centre) * narrow
-        joint = base.kernel(y, size, self.given(t, eta)) + self.log_prior(t, eta)
-        return jets.log_sum_exp(joint) + (log_spacing + base.saturated(y, size))
+        joint = inner.kernel(y, size, self.given(t, eta)) + self.log_prior(t, eta)
+        return jets.log_sum_exp(joint) + (log_spacing + inner.saturated(y, size))
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         """The average over the effect, or over the base model if that is the narrower."""
@@ -130,7 +135,9 @@ class NormalMixture(ContinuousMixture):
 
     nodes: int | None = None
 
-    parameters = (Parameter("dispersion", "σ"),)
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (Parameter("dispersion", "σ"),)
 
     def __post_init__(self) -> None:
         check_count(self.nodes, "nodes", 200)
@@ -139,11 +146,20 @@ class NormalMixture(ContinuousMixture):
     def effect(self) -> Mixture:
         return self
 
+    @property
+    def deviations(self) -> tuple[str, ...]:
+        return ("dispersion",)
+
+    def log_sd(self, eta: Eta) -> Jet:
+        """That of the whole effect."""
+        first, *others = (eta[name] for name in self.deviations)
+        return first - 0.5 * jets.log_expit(2 * (first - others[0])) if others else first
+
     def spread(self, eta: Eta) -> Array:
-        return np.exp(2 * eta["dispersion"].value)
+        return np.exp(2 * self.log_sd(eta).value)
 
     def log_prior(self, t: Jet, eta: Eta) -> Jet:
-        log_sigma = eta["dispersion"]
+        log_sigma = self.log_sd(eta)
         return (t * t) * (-0.5 * jets.exp(-2 * log_sigma)) - (log_sigma + _LOG_ROOT_2PI)
 
     def prior_cdf(self, t: Array, eta: Eta) -> Array:
@@ -153,7 +169,7 @@ class NormalMixture(ContinuousMixture):
         return z * np.sqrt(self.spread(eta)), 1.0
 
     def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
-        sigma = jets.exp(eta["dispersion"])
+        sigma = jets.exp(self.log_sd(eta))
         if self.nodes is not None:
             z, log_weight = gauss_hermite(self.nodes, eta["mean"].value)
             return sigma * z, Jet(log_weight)

@@ -64,6 +64,7 @@ def adaptive_nodes(log_integrand: Callable[[Jet], Jet], start: Array) -> tuple[A
 
     mode, _ = decreasing_root(lambda t: at(t)[1:], start, tolerance=1e-4)
     top, _, peak = at(mode)
+    peak = -np.abs(peak)  # extra zeros can bend the integrand the other way on a shoulder
     side = leading([-1.0, 1.0], mode)
 
     def shortfall(log_distance: Array) -> tuple[Array, Array]:
@@ -73,7 +74,7 @@ def adaptive_nodes(log_integrand: Callable[[Jet], Jet], start: Array) -> tuple[A
 
     guess = 0.5 * np.log(2 * _DROP / -peak) + 0 * side
     ends = mode + side * np.exp(decreasing_root(shortfall, guess, 0.02, longest_step=1.0)[0])
-    cliff = np.fmin(*at(ends)[2])
+    cliff = np.minimum(np.fmin(*at(ends)[2]), 0)
     width = ends[1] - ends[0]
     needed = width * np.sqrt(-peak / _AT_PEAK**2 - cliff / _AT_CLIFF**2 + 1 / _AT_BEND**2)
     usable = needed < _MOST_NODES  # elsewhere the integral is undefined, not inaccurate

@@ -1,5 +1,6 @@
 """The book's figure style. Results draw themselves, through their ``plot`` method."""
 
+from .effects import group_effects
 from .style import COLOURS, use_style
 
-__all__ = ["COLOURS", "use_style"]
+__all__ = ["COLOURS", "group_effects", "use_style"]

@@ -16,16 +16,20 @@ from .style import COLOURS
 _BLUE, _RED, _GREY = COLOURS[0], COLOURS[1], "0.45"
 
 
-def draw(result: Any, ax: Axes | None) -> Axes:
+def axes(ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt  # only here, so that a caller's own figure needs no pyplot
 
-        ax = plt.subplots()[1]
-    _PICTURES[result._picture](result, ax)
+        return plt.subplots()[1]
     return ax
 
 
-def _literal(text: object) -> str:
+def draw(result: Any, ax: Axes | None) -> Axes:
+    _PICTURES[result._picture](result, ax := axes(ax))
+    return ax
+
+
+def literal(text: object) -> str:
     """A name from the data, safe from being read as mathematics or hidden from a legend."""
     return str(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
 
@@ -75,7 +79,7 @@ def _rootogram(result: Any, ax: Axes) -> None:
     for bar in ax.patches:  # leave a margin below the bars, which do not stand on the axis
         bar.sticky_edges.y[:] = []
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
-    ax.set(xlabel=_literal(result._label), ylabel="√frequency")
+    ax.set(xlabel=literal(result._label), ylabel="√frequency")
     ax.legend()
 
 
@@ -89,7 +93,7 @@ def _mean_variance(result: Any, ax: Axes) -> None:
             style,
             color=colour,
             marker="_" if len(t) == 1 else "",
-            label=_literal(name),
+            label=literal(name),
         )
     ax.plot(t["mean"], t["observed"], "o", color="0.15", label="observed")
     ax.set(xlabel="Fitted mean", ylabel="Variance")
@@ -120,7 +124,7 @@ def _profile(result: Any, ax: Axes) -> None:
         )
     else:
         ax.axhline(result._cutoff, label="95% limit", **style)
-    ax.set(xlabel=_literal(result._label), ylabel="Twice the fall from the maximum")
+    ax.set(xlabel=literal(result._label), ylabel="Twice the fall from the maximum")
     ax.legend()
 
 
@@ -131,7 +135,7 @@ def _replicates(result: Any, ax: Axes) -> None:
     ax.boxplot(
         [centred[name].dropna() for name in known],
         orientation="horizontal",
-        tick_labels=[_literal(name) for name in known],
+        tick_labels=[literal(name) for name in known],
         whis=(2.5, 97.5),
         flierprops={"marker": ".", "markersize": 2, "markeredgecolor": _GREY},
         medianprops={"color": _RED},
@@ -173,7 +177,7 @@ def _added_variable(result: Any, ax: Axes) -> None:
     ax.plot(x, y, "o", color=_GREY, ms=4, alpha=0.7)
     ax.plot(line, result.slope * line, color=_RED, label=f"slope {result.slope:.2f}")
     ax.axhline(0, color="black", lw=0.8, ls=":")
-    ax.set(xlabel=f"{_literal(result._label)}, adjusted", ylabel="Squared residual, adjusted")
+    ax.set(xlabel=f"{literal(result._label)}, adjusted", ylabel="Squared residual, adjusted")
     ax.legend()
 
 
@@ -204,18 +208,18 @@ def _means(result: Any, ax: Axes) -> None:
         scatter(rows, shift, colour)
         if result._curve:
             ax.fill_between(levels, own["lower"], own["upper"], color=colour, alpha=0.18, lw=0)
-            ax.plot(levels, own["mean"], style, color=colour, label=_literal(label))
+            ax.plot(levels, own["mean"], style, color=colour, label=literal(label))
         else:
             x = np.arange(len(levels)) + shift
             ax.vlines(x, own["lower"], own["upper"], color=colour, lw=2)
-            ax.plot(x, own["mean"], marker, color=colour, label=_literal(label))
+            ax.plot(x, own["mean"], marker, color=colour, label=literal(label))
     scatter(~in_a_series, 0, _GREY)
     if not result._curve:
-        ax.set_xticks(range(len(levels)), [_literal(level) for level in levels])
+        ax.set_xticks(range(len(levels)), [literal(level) for level in levels])
         ax.set_xlim(-0.5, len(levels) - 0.5)
-    ax.set(xlabel=_literal(last), ylabel=_literal(result._label))
+    ax.set(xlabel=literal(last), ylabel=literal(result._label))
     if others:
-        ax.legend(title=_literal(", ".join(others)))
+        ax.legend(title=literal(", ".join(others)))
 
 
 _PICTURES = {

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..guards import generator, quiet
 from . import prediction, spread
 from .fitted import Fitted
+from .groups import given_effects
 from .residuals import quantile_residuals
 from .summary import summarise
 from .table import Table
@@ -142,7 +143,8 @@ class Fit:
     def dispersion_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """The constant parameters besides the mean, with intervals formed on their link's scale.
 
-        These are the dispersion, any estimated power, and for NB2 also k = 1/α.
+        These are the dispersion, any estimated power, the standard deviation of each random
+        intercept, and for NB2 also k = 1/α.
         """
         return spread.table(self._fitted, alpha)
 
@@ -211,7 +213,9 @@ class Fit:
         )
 
     @quiet
-    def residuals(self, kind: str = "pearson", seed: int | None = None) -> pd.Series:
+    def residuals(
+        self, kind: str = "pearson", seed: int | None = None, *, conditional: bool = False
+    ) -> pd.Series:
         """Residuals of one of five kinds.
 
         - "response": the count or proportion less its fitted value.
@@ -221,21 +225,21 @@ class Fit:
           binomial deviance about the mean, divided by the inflation of the variance.
         - "standardised": the deviance residual over √(1 - leverage), and over √φ.
         - "quantile": Dunn and Smyth's randomised quantile residual, which takes ``seed``.
+
+        With random intercepts they are about the average over groups. ``conditional=True``
+        takes them about each group's own prediction, with the variance within groups.
         """
         kind = "standardised" if kind == "standardized" else kind
         check_choice(
             "residual", kind, ("response", "pearson", "deviance", "standardised", "quantile")
         )
-        y, size = self._fitted.design.y, self._fitted.design.size
+        fit = given_effects(self._fitted) if conditional else self._fitted
+        y, size = fit.design.y, fit.design.size
         if kind == "response":
-            return self._fitted.series(
-                (y - self._fitted.rows.mean) / (size if self._fitted.design.proportions else 1)
-            )
+            return fit.series((y - fit.rows.mean) / (size if fit.design.proportions else 1))
         if kind == "quantile":
-            return self._fitted.series(
-                quantile_residuals(self._fitted.family, y, size, self._fitted.jets, seed)
-            )
-        return self._fitted.series(getattr(self._fitted.rows, kind))
+            return fit.series(quantile_residuals(fit.family, y, size, fit.jets, seed))
+        return fit.series(getattr(fit.rows, kind))
 
     @quiet
     def predict(
@@ -249,6 +253,7 @@ class Fit:
         exposure: Any = None,
         offset: Any = None,
         count: Any = None,
+        conditional: bool = False,
     ) -> pd.Series | pd.DataFrame:
         """Fitted means for new rows, or for the fitted rows.
 
@@ -273,13 +278,16 @@ class Fit:
             spelt it, so ``exposure=1`` gives a rate even after ``offset(log(t))``.
         count : int, str or array, optional
             With ``kind="probability"``, the k in P(Y = k): one for all rows, or one for each.
+        conditional : bool
+            Predict for each row's own group, at the mode of its random effect, in place of the
+            average over groups. An interval then includes the uncertainty of that effect.
 
         Returns
         -------
         pandas.Series, or with an interval a DataFrame
         """
         options = {"trials": trials, "exposure": exposure, "offset": offset, "count": count}
-        return prediction.predict(self._fitted, data, kind, interval, alpha, options)
+        return prediction.predict(self._fitted, data, kind, interval, alpha, options, conditional)
 
     @quiet
     def simulate(self, n: int = 1, seed: int | None = None) -> pd.DataFrame:

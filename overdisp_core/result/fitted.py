@@ -18,6 +18,7 @@ from ..design.rows import take
 from ..errors import InputError
 from ..estimators.covariance import Covariance
 from ..estimators.model import Model
+from ..estimators.problem import Predictor, Problem, Rows
 from ..guards import check_alpha
 from ..models.family import Family
 from ..models.jets import Eta, Jet, constants
@@ -25,6 +26,9 @@ from ..models.links import finite
 from ..models.stand_in import with_distribution
 from .estimates import Estimate, Findings
 from .residuals import Residuals
+
+_DEAR = 2000  # rows times cost, below which a thorough search is cheap enough
+_ROWS_EACH = 20  # for each parameter
 
 
 def critical(alpha: float, df: Values) -> Array:
@@ -157,6 +161,30 @@ class Fitted:
             G[:, e.block] = slope[:, None] * (parts.get(name, Part()).X @ e.transform)
         return G
 
+    # ---- Related problems
+
+    @cached_property
+    def near(self) -> dict[str, Array] | None:
+        """Its predictors, if the data pin them well enough for refits to start there."""
+        family, design = self.family, self.design
+        dear = len(design.y) * family.cost >= _DEAR or family.within_groups
+        plenty = len(design.y) >= _ROWS_EACH * self.parameter_count
+        usual = self.model.maximises_likelihood and not (family.mass_points or self.findings.flags)
+        return {k: e.eta for k, e in self.estimates.items()} if dear and plenty and usual else None
+
+    def problem(self, family: Family | None = None, **extra: float) -> Problem:
+        """Its problem with the estimates as offsets, so that zero coefficients give the fit."""
+        design, family, predictors = self.design, family or self.family, {}
+        for name, e in self.estimates.items():
+            X = design.part(name).X @ e.transform
+            predictors[name] = Predictor(
+                X, finite(e.eta), np.ones(X.shape[1]), family.parameter(name)
+            )
+        for name, value in extra.items():
+            predictors[name] = Predictor(offset=np.full(1, value), parameter=family.parameter(name))
+        data = Rows(design.y[None], design.weights[None], design.size)
+        return Problem(data, predictors, design.group, subgroup=design.subgroup)
+
     # ---- Rows
 
     @property
@@ -202,7 +230,13 @@ class Fitted:
         self.check_counts()
         eta = {name: finite(value)[None] for name, value in self.eta.items()}
         eta["mean"] = np.repeat(eta["mean"], count, axis=0)
-        return self.family.sample(rng, self.design.size, constants(eta), self.design.group)
+        design = self.design
+        codes = (
+            design.group
+            if design.subgroup is None
+            else np.stack([g.codes for g in design.groupings])
+        )
+        return self.family.sample(rng, design.size, constants(eta), codes)
 
     def expanded(self) -> Fitted:
         """The same fit with each row repeated in place of its frequency weight."""

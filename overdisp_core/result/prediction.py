@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Values
+from ..arrays import ALL, Array, Values
 from ..design import columns
 from ..design.coding import Part
 from ..design.response import counts
@@ -22,6 +22,7 @@ from ..models.links import IDENTITY, LOG, LOGIT, finite
 from ..models.quadrature import normal_grid
 from . import cautions
 from .fitted import Fitted, critical
+from .groups import Effects, given_effects
 from .residuals import NOTHING
 
 KINDS = ("mean", "link", "variance", "zero", "count", "probability")
@@ -114,8 +115,39 @@ def _new_rows(
     return specification.at(frame), table.index, complete, count
 
 
+@dataclass(frozen=True)
+class _Effect:
+    """Each new row's predicted group effect, with its derivatives and its posterior sd."""
+
+    value: Values = 0.0
+    slopes: Values = 0.0
+    sd: Values = 0.0
+
+    @classmethod
+    def of(cls, fit: Fitted, data: Any, complete: Array, errors: bool) -> _Effect:
+        effects = Effects(fit)
+        like = ALL if data is None else effects.rows_like(columns.as_frame(data)[complete])
+        mode, _, sd = effects.summary()[:, -1, like]
+        if errors and fit.family.mass_points:
+            raise InputError("With mass points, a conditional prediction has no interval.")
+        return cls(mode, effects.slopes()[like] if errors else 0.0, sd)
+
+    def errors(self, fit: Fitted, f: Jet, G: Array, alpha: float) -> tuple[Array, Array]:
+        """A prediction's standard error, and half the width of its interval."""
+        slope = f.grad.get("mean", 0.0) + np.zeros(len(G))
+        G = G + np.nan_to_num(slope)[:, None] * self.slopes
+        se = np.hypot(fit.errors(G), np.nan_to_num(slope) * self.sd)
+        return se, critical(alpha, fit.df_of(G)) * se
+
+
 def predict(
-    fit: Fitted, data: Any, kind: str, interval: str | None, alpha: float, options: dict[str, Any]
+    fit: Fitted,
+    data: Any,
+    kind: str,
+    interval: str | None,
+    alpha: float,
+    options: dict[str, Any],
+    conditional: bool = False,
 ) -> pd.Series | pd.DataFrame:
     columns.check_choice("kind of prediction", kind, KINDS)
     check_kind(fit, kind)
@@ -124,6 +156,7 @@ def predict(
         choices = ("confidence", "prediction") if kind == "mean" else ("confidence",)
         columns.check_choice("interval", interval, choices)
         _warn_of_interval(fit, interval)
+    whole, fit = fit, given_effects(fit) if conditional else fit
     family = fit.family
     of_count = interval == "prediction" or kind in ("variance", "probability")
     needs_trials = of_count or (kind in ("mean", "count") and not family.mean_scales)
@@ -132,6 +165,8 @@ def predict(
         raise InputError("kind='probability' and count= go together: they give P(Y = count).")
     rows, index, complete, count = _new_rows(fit, data, options, needs_trials)
     eta = fit.eta_at(rows.parts, rows.count)
+    effect = _Effect.of(whole, data, complete, bool(interval)) if conditional else _Effect()
+    eta["mean"] = eta["mean"] + effect.value
     f = quantity(fit, rows.size, eta, kind, count)
     known = ~np.isnan(f.value)
 
@@ -139,12 +174,12 @@ def predict(
     if interval == "confidence":
         if not f.grad:
             raise InputError(f"The {family.name} family has no interval for its {kind}.")
-        G = delta(fit, f, rows.parts, eta, kind)
-        lower, upper = ends(fit, kind, rows.size, f.value, fit.reach(G, alpha))
-        result |= {"se": fit.errors(G), "lower": lower, "upper": upper}
+        se, reach = effect.errors(fit, f, delta(fit, f, rows.parts, eta, kind), alpha)
+        lower, upper = ends(fit, kind, rows.size, f.value, reach)
+        result |= {"se": se, "lower": lower, "upper": upper}
     elif interval == "prediction":
         known &= ~np.isnan(quantity(fit, rows.size, eta, "variance").value)
-        lower, upper = _count_interval(fit, rows, eta, known, alpha)
+        lower, upper = _count_interval(fit, rows, eta, known, alpha, effect)
         expected = f.value * (rows.size if family.proportions else 1)
         result = {"mean": expected, "lower": lower, "upper": upper}
     if not known.all():
@@ -181,12 +216,18 @@ def ends(fit: Fitted, kind: str, size: Values, value: Array, reach: Array) -> Ar
 
 
 def _count_interval(
-    fit: Fitted, rows: Predictors, eta: dict[str, Array], known: Array, alpha: float
+    fit: Fitted,
+    rows: Predictors,
+    eta: dict[str, Array],
+    known: Array,
+    alpha: float,
+    effect: _Effect,
 ) -> list[Array]:
     """Quantiles of a new count, averaged over the uncertainty in the mean's predictor."""
     family = fit.distribution
-    G = fit.gradient(Jet.variable("mean", eta["mean"]), rows.parts, eta)
-    se = fit.reach(G, alpha) / critical(alpha, np.inf) if fit.model.small_sample else fit.errors(G)
+    link = Jet.variable("mean", eta["mean"])
+    se, reach = effect.errors(fit, link, fit.gradient(link, rows.parts, eta), alpha)
+    se = reach / critical(alpha, np.inf) if fit.model.small_sample else se
     z, weight = normal_grid(4.5, 25, se)
     eta = {name: np.nan_to_num(finite(value)) for name, value in eta.items()}
     centre = np.where(known, eta["mean"] + z * np.nan_to_num(se), 1.0)

@@ -58,6 +58,10 @@ def _adjustment(fit: Fitted) -> str:
     return f"{correction} correction, and t with Satterthwaite's degrees of freedom"
 
 
+def _random(design: Design) -> str:
+    return f"normal intercepts for {' and '.join(grouping.name for grouping in design.groupings)}"
+
+
 def _sizes(design: Design) -> list[tuple[str, str]]:
     """The exposure and the offsets, and what counts as a success."""
     specification = design.specification
@@ -78,7 +82,8 @@ def _sizes(design: Design) -> list[tuple[str, str]]:
 
 def _observations(design: Design) -> str:
     rows = f"{design.nobs:,}"
-    for codes, unit in ((design.group, "groups"), (design.cluster, "clusters")):
+    units = (design.subgroup, "subgroups"), (design.group, "groups"), (design.cluster, "clusters")
+    for codes, unit in units:
         rows += "" if codes is None else f" in {len(pd.unique(codes)):,} {unit}"
     left_out = [
         f"{n:,} {'rows' if n > 1 else 'row'} with {why}" for why, n in design.left_out.items()
@@ -102,6 +107,7 @@ def summarise(fit: Fitted) -> Table:
     facts = [
         ("Family", f"{family.name}, {family.link.name} link"),
         *_sizes(design),
+        *([("Random", _random(design))] if family.within_groups else []),
         ("Variance", family.variance_formula),
         ("Method", describe_method(fit.model, fit.fixed("dispersion"))),
         ("Covariance", _covariance(fit)),

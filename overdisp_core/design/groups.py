@@ -1,0 +1,68 @@
+"""Which rows belong together: clusters, groups, and subgroups within them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, Index
+from ..errors import InputError
+from . import columns
+from .formula import NOT_OURS
+
+
+@dataclass(frozen=True)
+class Grouping:
+    columns: tuple[str, ...]
+    """Together, their values label a group."""
+    codes: Array
+    labels: pd.Index
+
+    @classmethod
+    def of(cls, values: pd.DataFrame, role: str) -> Grouping:
+        codes, labels = _keys(values).factorize(sort=True)
+        if len(labels) < 2:
+            raise InputError(f"{role} needs at least two different values, and has one.")
+        return cls(tuple(values), codes, labels.set_names(list(values)))
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.columns)
+
+    def take(self, rows: Index) -> Grouping:
+        return replace(self, codes=self.codes[rows])
+
+    def find(self, table: pd.DataFrame) -> Array:
+        """The group of each new row."""
+        keys = _keys(pd.DataFrame({name: columns.column(table, name) for name in self.columns}))
+        codes = self.labels.get_indexer(keys)
+        problem = f"{self.name!r} has a group that the fit did not see"
+        remedy = "Without conditional=True, a prediction is for a new group."
+        columns.refuse(codes < 0, keys.to_numpy(object), table.index, problem, remedy)
+        return codes
+
+
+def _keys(values: pd.DataFrame) -> pd.Index:
+    return pd.MultiIndex.from_frame(values) if values.shape[1] > 1 else pd.Index(values.iloc[:, 0])
+
+
+def nested(groupings: list[Grouping]) -> tuple[Grouping, ...]:
+    """The outer level first. Labels are nested if the data show it, however they were written."""
+    groupings = sorted(groupings, key=lambda grouping: len(grouping.labels))
+    if len(groupings) > 2:
+        raise InputError(
+            f"There are {len(groupings)} random intercepts. {NOT_OURS} An effect for each row is "
+            "the family 'poisson-lognormal' or 'logistic-normal'."
+        )
+    if len(groupings) == 2:
+        outer, inner = groupings
+        if np.unique([outer.codes, inner.codes], axis=1).shape[1] > len(inner.labels):
+            raise InputError(
+                f"{outer.name!r} and {inner.name!r} are crossed. {NOT_OURS} If the labels of one "
+                "start afresh within the other, write (1 | outer/inner)."
+            )
+        if len(outer.labels) == len(inner.labels):
+            raise InputError(f"{outer.name!r} and {inner.name!r} make the same groups. Keep one.")
+    return tuple(groupings)

@@ -65,7 +65,7 @@ class SmallStudy:
     size: float
     options: dict[str, Any]
     small_sample: bool
-    samples: int = 2000
+    samples: int
 
     @property
     def label(self) -> str:
@@ -92,7 +92,8 @@ class SmallStudy:
 
 def both(name: str, truth: str, size: float, family: str = "", **options: Any) -> list[SmallStudy]:
     options["family"] = family or truth
-    return [SmallStudy(name, truth, size, options, small) for small in (False, True)]
+    samples = 1000 if "normal" in options["family"] else 2000  # those need quadrature
+    return [SmallStudy(name, truth, size, options, small, samples) for small in (False, True)]
 
 
 SMALL_TABLES = {

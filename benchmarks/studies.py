@@ -197,8 +197,9 @@ def studies(
     return [Study(label(options), options, checks, true, samples) for options in each]
 
 
-def one(name: str, check: Any, options: dict[str, Any], true: Any = None) -> Study:
-    return Study(name, options, {"Rejected": check}, true)
+def one(name: str, check: Any, options: dict[str, Any]) -> Study:
+    quick = options in (POISSON, BINOMIAL)
+    return Study(name, options, {"Rejected": check}, samples=1000 if quick else 400)
 
 
 def dean(alternative: str, adjusted: bool) -> Callable[[Sample], float]:

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from samples import TESTS, F, mixed, near, public
@@ -159,3 +160,27 @@ def positive():
 def test_a_senseless_request_says_why(call, words):
     with pytest.raises(od.InputError, match=words):
         call(od.fit("y ~ x", mixed(), "nb2"))
+
+
+def test_each_part_is_predicted_from_its_own_covariates():
+    d = mixed()
+    fit = od.fit("y0 ~ x", d, "nb2", hurdle="~ z", exposure="t")
+    for kind, columns in (("zero", ["z"]), ("count", ["x", "t"])):
+        own = fit.predict(d[columns][:4], kind=kind, interval="confidence")
+        assert_allclose(own, fit.predict(kind=kind, interval="confidence")[:4])
+
+
+def test_the_means_of_a_part_are_averages_of_its_predictions():
+    fit, d = inflated(), mixed()
+    rows = pd.DataFrame({"g": list("abc"), "x": d["x"].mean(), "z": d["z"].mean()})
+    for kind in ("mean", "count", "zero"):
+        each = [fit.predict(rows.assign(b=b), kind=kind).mean() for b in (False, True)]
+        assert_allclose(od.means(fit, "b", kind=kind).table["mean"], each)
+
+
+def test_a_drifting_count_part_is_known_only_in_the_fitted_rows():
+    d = {"x": [1] * 6 + [2] * 3 + [3] * 2, "y": [2, 3, 1, 4, 2, 1, 1, 1, 1, 1, 1]}
+    fit = od.fit("y ~ x", d, truncated=True)
+    assert_allclose(fit.predict({"x": [1, 1.1, 2, 3]}), [13 / 6, np.nan, 1, 1], rtol=1e-6)
+    with pytest.warns(od.OverdispWarning, match="no average effect"):
+        assert od.margins(fit).table["effect"].isna().all()

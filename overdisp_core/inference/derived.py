@@ -61,6 +61,8 @@ def derived(
         """The function's values, when the solver's coefficients move by so much."""
         try:
             found = function(params + J @ move)
+            if found is None:
+                raise TypeError("it returned None")
             return pd.Series({"derived": found} if np.isscalar(found) else found, dtype=float)
         except Exception as error:
             raise InputError(

@@ -43,7 +43,7 @@ class _Cells:
     value: Array
     G: Array
     link: Link
-    """The scale on which they were averaged, and on which they are compared."""
+    """The scale on which they are compared."""
 
 
 class Means(Plottable):
@@ -62,20 +62,23 @@ class Means(Plottable):
     _cells_of: _Cells
     _by: list[str]
     _curve: bool
+    _alpha: float
     observed: pd.DataFrame
 
     @quiet
-    def contrasts(self, adjust: str = "tukey", alpha: float = 0.05) -> Table:
+    def contrasts(self, adjust: str = "tukey", alpha: float | None = None) -> Table:
         """Compare each pair of means, within each level of ``by``.
 
         With the log link they are compared by their ratio, and with the logit by their odds
-        ratio. Otherwise it is by their difference, on the scale on which they were averaged.
+        ratio. Otherwise it is by their difference on the scale of the link. The overall means
+        of a model for the zeros are compared by their plain difference.
 
         Parameters
         ----------
         adjust : {"tukey", "holm", "none"}
             How to allow for the number of comparisons within a level of ``by``.
-        alpha : float
+        alpha : float, optional
+            By default, that of the means.
 
         Returns
         -------
@@ -83,6 +86,7 @@ class Means(Plottable):
             With columns ratio or difference, se, lower, upper, statistic and p.
         """
         check_choice("adjustment", adjust, _ADJUSTMENTS)
+        alpha = self._alpha if alpha is None else alpha
         cells, index, by = self._cells_of, self.table.index.to_frame(index=False), self._by
         k = len(index.drop(columns=by).drop_duplicates())
         if self._curve or not 2 <= k <= _MOST_COMPARED:
@@ -208,6 +212,8 @@ def means(
     averaged = [name for name, v in others.items() if len(v) > 1]
     facts += [("Averaged over", ", ".join(averaged))] if averaged else []
     notes = cautions.of_covariance(fitted) + _of_interactions(fitted, variables, averaged)
+    if fitted.family.effect and fitted.family.link is not LOG:
+        notes.append("These average over the random effect; the coefficients hold it fixed.")
     if np.isnan(cells.G).any():
         notes.append("Some means are zero, one or undetermined, and so have no interval.")
         warn(notes[-1])
@@ -215,7 +221,7 @@ def means(
     title = f"Estimated {what[kind]} with {100 * (1 - alpha):g}% intervals"
     result = Means(pd.DataFrame(columns, index), title, notes, facts)
     last = variables[-1]
-    result._cells_of, result._by = cells, by
+    result._cells_of, result._by, result._alpha = cells, by, alpha
     result._curve = last not in given and not _has_levels(fitted, last)
     result.observed = _observed(fitted, shown, kind, exposure)
     result._label = result.observed.columns[-1] if kind == "mean" else what[kind].capitalize()
@@ -273,14 +279,14 @@ def _averaged(fit: Fitted, rows: Predictors, count: int, kind: str) -> tuple[_Ce
         return a if len(a) == 1 else a.reshape(count, -1, *a.shape[1:]).mean(axis=1)
 
     parts, size = rows.parts, np.exp(average(np.log(rows.size)))
-    of_means = kind == "mean" and fit.family.zeros
+    of_means = fit.family.zeros and (kind == "mean" or "zero" in fit.estimates)
     if not of_means:
         parts = {k: replace(p, X=average(p.X), offset=average(p.offset)) for k, p in parts.items()}
     eta = fit.eta_at(parts, rows.count if of_means else count)
     f = quantity(fit, rows.size if of_means else size, eta, kind)
     G = delta(fit, f, parts, eta, kind)
     value, G = (average(f.value), average(G)) if of_means else (f.value, G)
-    link = IDENTITY if of_means else LOGIT if kind == "zero" else fit.family.link
+    link = LOGIT if kind == "zero" else IDENTITY if of_means and kind == "mean" else fit.family.link
     return _Cells(fit, value, G, link), size
 
 
@@ -291,7 +297,7 @@ def _of_interactions(fit: Fitted, variables: list[str], averaged: list[str]) -> 
         used = {name for key, _ in members for name, _ in coding.variables[key].expression.uses()}
         crossed |= used & set(averaged) if used & set(variables) else set()
     names = ", ".join(sorted(crossed))
-    return [f"The effect differs with {names}, and these are averages. See by=."] if crossed else []
+    return [f"The effect differs with {names}, and these are averages."] if crossed else []
 
 
 def _observed(fit: Fitted, shown: list[str], kind: str, exposure: float) -> pd.DataFrame:

@@ -163,7 +163,8 @@ def profile(
     parameter : str
         A coefficient's name; "dispersion"; "power", for p in μ + αμᵖ or b in cμᵇ, searched from
         -1 to 5; or "size_power" and "mean_power", for the δ₁ and δ₂ of
-        :class:`~overdisp_core.families.ProportionVariance`, searched from 0 to 4.
+        :class:`~overdisp_core.families.ProportionVariance`, searched from 0 to 4. A range is
+        widened if the fit's own estimate is outside it.
     values : sequence of float, optional
         Where to tabulate the profile. The default spans the 99% interval.
     part : {"mean", "zero", "dispersion"}
@@ -338,9 +339,15 @@ def _exponent(fit: Fitted, name: str) -> _Path:
     path = _Path(criterion, best, 0.5, bounds=bounds)
     if fit.model.method != "pl":
         return replace(path, notes=cautions.of_independence(fit))
-    return _with_kurtosis(
-        path, at(best), fit.design.part("dispersion").X, _as_column(at(best), name)
+    inner, extra = fit.design.part("dispersion").X, _as_column(at(best), name)
+    path = _with_kurtosis(path, at(best), inner, extra)
+    if name not in fit.estimates:
+        return path
+    note = (
+        "The mean is refitted at each value by quasi-likelihood, so the peak is not quite the "
+        f"fit's own estimate. Report that one, which is {number(fit.eta[name].item())}."
     )
+    return replace(path, notes=[*path.notes, note])
 
 
 def _as_column(fit: Fitted, name: str, step: float = 1e-4) -> Array:

@@ -46,7 +46,9 @@ def read(fit: Fitted, at: Mapping[str, Any] | None) -> dict[str, pd.Series]:
         if values.empty or values.isna().any():
             raise InputError(f"at= needs at least one value for {key!r}, and no gaps.")
         found[name] = columns.like(values.drop_duplicates(ignore_index=True), frame[name])
-        if is_factor(fit, name):
+        if not is_factor(fit, name):
+            found[name] = found[name].sort_values()
+        else:
             unseen = ~found[name].isin(frame[name])
             columns.refuse(unseen, found[name], found[name].index, f"{key!r} has a new level")
     return found

@@ -22,7 +22,8 @@ from ..models.links import finite
 _FAR = 6  # an undetermined predictor beyond this is on its way to infinity
 _FIRM = 1e3  # a coefficient with less variance, per s.d. of its column, is determined
 _TOUCHING = 1e-5  # a constraint with less slack than this binds
-_SAME_DIRECTION = 1e-6
+_SAME_PLACE = 1e-6
+_UNSIZED = 1e3  # no log of a length
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ class Estimate:
     edge: int = 0
     """-1 or +1 if the whole predictor is at that limit."""
     open_ended: tuple[Array, Array] | None = None
-    """The directions that the data leave open; and the fitted rows that lie in them, each as its
-    direction followed by its side if it is infinite, else 0."""
+    """The directions that the data leave open; and the fitted rows that lie in them. Each has its
+    `_place` there, followed by its side if it is infinite, else 0."""
 
     def at(self, part: Part) -> Array:
         """The predictor for new rows: NaN unless the data determine it or its limit."""
@@ -54,16 +55,25 @@ class Estimate:
         from scipy.spatial import KDTree  # slow to import, and seldom needed
 
         null, seen = self.open_ended
-        new = _unit(outside(part.X, null))
-        side = np.append(seen[:, -1], np.nan)  # the last is for a direction that no row has
-        if new.any():
-            side = side[KDTree(seen[:, :-1]).query(new, distance_upper_bound=_SAME_DIRECTION)[1]]
-            eta = np.where(new.any(axis=1) & (side != 0), side * np.inf, eta)
-        return eta
+        new, known = outside(part.X, null), KDTree(seen[:, :-1])
+        if not new.any():
+            return eta
+        # A row is infinite if it points the way of one that is, and finite if it is a fitted one.
+        far, same = (
+            known.query(_place(new, sized), distance_upper_bound=_SAME_PLACE)[1]
+            for sized in (False, True)
+        )
+        side = np.append(seen[:, -1], np.nan)  # the last is for a place that no row has
+        limit = np.where(side[same] == 0, eta, side[far] * np.inf)
+        return np.where(new.any(axis=1), limit, eta)
 
 
-def _unit(rows: Array) -> Array:
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+def _place(rows: Array, sized: Array | bool) -> Array:
+    """Each row's direction, and where its size matters, the log of that."""
+    length = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    return np.hstack(
+        [rows / length, np.where(np.reshape(sized, (-1, 1)), np.log(length), _UNSIZED)]
+    )
 
 
 @dataclass
@@ -168,7 +178,7 @@ def _one(
     if not null.size:
         return Estimate(part.names, coef, estimable, T, block, eta, rank)
     others, X = np.broadcast_to(~used, len(eta)), np.broadcast_to(X, (len(eta), width))
-    rows = in_blocks(lambda some: _unit(outside(X[some], null)), len(X), others)
+    rows = in_blocks(lambda some: _place(outside(X[some], null), side[some] == 0), len(X), others)
     seen = np.column_stack([rows, side[others]])
     seen = seen[~pd.DataFrame(seen.round(9), copy=False).duplicated().to_numpy()]
     return Estimate(part.names, coef, estimable, T, block, eta, rank, 0, (null, seen))

@@ -167,7 +167,7 @@ class Fitted:
 
     def eta_at(self, parts: dict[str, Part], rows: int) -> dict[str, Array]:
         """The predictors of any rows: infinite at a limit, and NaN if undetermined."""
-        eta = {k: e.at(parts[k]) if k in parts else e.eta for k, e in self.estimates.items()}
+        eta = {k: e.at(parts[k]) if k in parts else e.eta[:1] for k, e in self.estimates.items()}
         return {**eta, "mean": np.broadcast_to(eta["mean"], rows)}
 
     @property

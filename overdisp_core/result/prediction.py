@@ -89,7 +89,7 @@ def check_row_by_row(fit: Fitted) -> None:
 
 
 def _new_rows(
-    fit: Fitted, data: Any, options: dict[str, Any], needs_trials: bool
+    fit: Fitted, data: Any, options: dict[str, Any], needs_trials: bool, kind: str
 ) -> tuple[Predictors, pd.Index, Array, Array | None]:
     """The predictors of the complete rows; the labels of all; which are complete; any counts."""
     design = fit.design
@@ -105,6 +105,10 @@ def _new_rows(
     if not needs_trials and "trials" not in given:
         sources = {role: s for role, s in specification.sources.items() if role != "trials"}
         specification = replace(specification, sources=sources)
+    if kind in ("zero", "count"):  # each needs only its own covariates
+        own = {k: c for k, c in specification.codings.items() if (k == "zero") == (kind == "zero")}
+        sources = {} if kind == "zero" else specification.sources
+        specification = replace(specification, codings=own, sources=sources)
     if data is not design.frame:
         check_row_by_row(fit)
     frame, complete = specification.read(table, design.frame, given)
@@ -130,7 +134,7 @@ def predict(
     options = {role: value for role, value in options.items() if value is not None}
     if ("count" in options) != (kind == "probability"):
         raise InputError("kind='probability' and count= go together: they give P(Y = count).")
-    rows, index, complete, count = _new_rows(fit, data, options, needs_trials)
+    rows, index, complete, count = _new_rows(fit, data, options, needs_trials, kind)
     eta = fit.eta_at(rows.parts, rows.count)
     f = quantity(fit, rows.size, eta, kind, count)
     known = ~np.isnan(f.value)

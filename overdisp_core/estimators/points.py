@@ -47,11 +47,13 @@ class PointsObjective(LatentObjective):
         """Arrays are (points, replicates, rows)."""
         problem, at, family = self.problem, self.problem.blocks, self.family.conditional
         data, first = problem.data.take(which, rows), at["point 0"].start
-        z, mass = np.split(coef[:, first:].T[..., None], 2)
+        points, masses = np.arange(first, coef.shape[1]).reshape(2, -1)
+        z, mass = (coef.T[own, :, None] for own in (points, masses))
         names = [name for name, block in at.items() if block.stop <= first and name != "point 0"]
         eta = {k: problem.predictors[k].at(coef[:, at[k]], rows) for k in names}
-        eta["mean"] = eta["mean"] + z + np.zeros(data.y.shape[1])
-        f = family.kernel(data.y, data.size, {k: Jet.variable(k, e) for k, e in eta.items()})
+        eta["mean"] = eta["mean"] + np.zeros(data.y.shape[1])
+        variables = {k: Jet.variable(k, e) for k, e in eta.items()}
+        f = family.shifted_kernel(data.y, data.size, variables, z)
         log_total, p = jets.normalise(mass)
         each, posterior = jets.normalise(f.value + (mass - log_total))
         w = np.broadcast_to(data.weights, each.shape)
@@ -63,19 +65,21 @@ class PointsObjective(LatentObjective):
         # Each row's score, but for a constant in the masses; as (replicates, coefficients, rows).
         own = [pulls[k].sum(axis=0)[:, None] * X[k].T for k in names]
         S = np.concatenate([*own, pulls["mean"].swapaxes(0, 1), posterior.swapaxes(0, 1)], axis=1)
-        weighted = S * w[:, None]
+        alike = data.weights.size == 1 and data.weights.item() == 1
+        weighted = S if alike else S * w[:, None]
         totals = weighted.sum(axis=2)
-        points, masses = np.split(np.arange(first, coef.shape[1]), 2)
 
         # The posterior mean of the Hessian and of the squared gradient, less the squared score.
         H = np.zeros(hess.shape)
         for a, b in combinations_with_replacement(sorted(names), 2):
-            both = w * (pulls[a] * f.grad[b] + posterior * f.hess.get((a, b), 0.0))
+            both = pulls[a] * f.grad[b]
+            both += posterior * f.hess.get((a, b), 0.0)
+            both = both if alike else w * both
             H[:, at[a], at[b]] = weighted_gram(both.sum(axis=0), X[a], X[b]) / (1 + (a == b))
             if "mean" in (a, b):
                 other = b if a == "mean" else a
                 H[:, points, at[other]] = (both @ X[other]).swapaxes(0, 1)
-                H[:, masses, at[other]] = (w * pulls[other] @ X[other]).swapaxes(0, 1)
+                H[:, masses, at[other]] = pulls[other].swapaxes(0, 1) @ (w[..., None] * X[other])
             if a == b == "mean":
                 H[:, points, points] = both.sum(axis=2).T / 2
         expected = w.sum(axis=1, keepdims=True) * p[..., 0].T

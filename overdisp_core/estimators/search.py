@@ -40,7 +40,7 @@ _OUTLYING, _DRIFTING = (
     1e-2,
 )  # a predictor this far out, with so long a step, is leaving
 _GONE = 30  # and so is one this far out, whatever its step
-_NEARBY = 1.0  # the root mean square of a predictor's move, within which a start is trusted
+_NEARBY = 2.0  # the root mean square of a predictor's move, within which a start is trusted
 _SOME_SPREAD = -0.7  # the log of a random intercept's standard deviation, for a start
 _FAR_OUT, _MODERATE = 8, -1.5  # a predictor that is as good as at a limit, and one that is not
 _UNFINISHED = 1e-5  # by how much a climb that did not converge must win

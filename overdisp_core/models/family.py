@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .zeros import ExtraZeros
 
 QUASI_METHODS = ("moments", "pl", "eql", "quadratic")
+_MODEST = 1e3  # up to this count, the textbook log-density keeps twelve decimals
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,10 @@ class Family:
     def saturated(self, y: Array, size: Array) -> Array:
         return np.zeros_like(y)
 
+    def shifted_kernel(self, y: Array, size: Array, eta: Eta, z: Array) -> Jet:
+        """The kernel with each of several constants z added to the mean's predictor."""
+        return self.kernel(y, size, {**eta, "mean": eta["mean"] + z})
+
     def log_zero(self, size: Array, eta: Eta) -> Jet:
         """log P(Y = 0), with a small relative error even when that probability is nearly one."""
         return self.log_density(np.zeros(1), size, eta)
@@ -321,6 +326,16 @@ class Poisson(_Base):
 
     def cells(self, y: Array, size: Array, eta: Eta) -> list[tuple[Array, Jet]]:
         return [(y, self.log_mean(size, eta))]
+
+    def shifted_kernel(self, y: Array, size: Array, eta: Eta, z: Array) -> Jet:
+        """A shift only multiplies the mean, so it needs no further exponential or logarithm."""
+        if y.max() > _MODEST or self.link is not LOG:
+            return super().shifted_kernel(y, size, eta, z)
+        log_mu = self.log_mean(size, eta)
+        minus_mu = np.exp(log_mu.value) * -np.exp(z)
+        value = y * z + (y * (log_mu.value + 1) - special.xlogy(y, y))
+        value += minus_mu
+        return log_mu.apply(value, lambda: (y + minus_mu, minus_mu))
 
     def variance(self, size: Array, eta: Eta) -> Jet:
         return self.mean(size, eta)

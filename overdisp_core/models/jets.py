@@ -187,9 +187,10 @@ def clip(x: Jet, limit: float) -> Jet:
 def normalise(log_terms: Array) -> tuple[Array, Array]:
     """The log of the sum of exp(log_terms) down the first axis, and each term's share."""
     top = log_terms.max(axis=0)
-    shares = np.exp(log_terms - top)
-    total = shares.sum(axis=0)
-    return top + np.log(total), shares / total
+    shares = log_terms - top
+    total = np.exp(shares, out=shares).sum(axis=0)
+    shares /= total
+    return top + np.log(total), shares
 
 
 def log_sum_exp(x: Jet) -> Jet:

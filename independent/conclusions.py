@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import stats
 
 from independent import bootstrap, densities, heagerty, hinde_demetrio, nakashima, paul_zaihra
-from independent.fits import Counts, Proportions
+from independent.fits import Counts, Glm, Proportions
 from independent.heagerty import Z
 from independent.inputs import Array, Results, columns, factor, group, load, named
-from independent.numerics import Maximum, covariance, maximise, root
+from independent.numerics import Maximum, maximise, root
 
 
-def interval(name: str, estimate: float, se: float) -> Results:
-    return group(name, estimate=estimate, se=se, lower=estimate - Z * se, upper=estimate + Z * se)
+def interval(name: str, estimate: float, se: float, critical: float = Z) -> Results:
+    reach = critical * se
+    return group(name, estimate=estimate, se=se, lower=estimate - reach, upper=estimate + reach)
 
 
 def ratio(name: str, coef: float, se: float, critical: float = Z, label: str = "ratio") -> Results:
@@ -52,34 +53,44 @@ def scores_of(log_densities: Callable[[Array], Array], theta: Array) -> Array:
     return np.column_stack([log_densities(theta + step).imag / 1e-30 for step in steps])
 
 
+def satterthwaite(fit: Glm, variance: Array, slope: Array, contrast: Array) -> float:
+    """The degrees of freedom of a contrast, with the dispersion's variance as in normal REML.
+
+    `variance` is that of the working response, and `slope` its derivative in the dispersion.
+    """
+    estimator = fit.cov @ fit.X.T / variance
+    P = (np.eye(len(variance)) - fit.X @ estimator) / variance[:, None]
+    information = np.trace((P * slope) @ (P * slope)) / 2
+    squares = (contrast @ estimator) ** 2
+    return 2 * information * (squares @ variance / (squares @ slope)) ** 2
+
+
 def salmonella() -> Results:
     model = nakashima.salmonella_model()
 
-    def cox_reid(alpha: float, mu: Array) -> float:
-        information = model.X.T @ (model.X * (mu / (1 + alpha * mu))[:, None])
-        loglik = densities.negative_binomial(model.y, mu, alpha).sum()
-        return loglik - np.linalg.slogdet(information)[1] / 2
+    def information(alpha: float, mu: Array) -> Array:
+        """The observed information about the coefficients."""
+        return model.X.T * (mu * (1 + alpha * model.y) / (1 + alpha * mu) ** 2) @ model.X
 
-    # The adjusted likelihood is maximised with the means held, in turn with refitting them.
-    alpha = model.ml()[0]
-    for _ in range(20):
-        alpha = optimize.minimize_scalar(
-            lambda a, mu: -cox_reid(a, mu),
-            bounds=(1e-4, 1),
-            args=(model.at(alpha).mu,),
-            options={"xatol": 1e-10},
-        ).x
-    fit, poisson = model.at(alpha), model.at()
+    def cox_reid(log_alpha: float) -> float:
+        mu = model.at(alpha := np.exp(log_alpha)).mu
+        loglik = densities.negative_binomial(model.y, mu, alpha).sum()
+        return loglik - np.linalg.slogdet(information(alpha, mu))[1] / 2
+
+    h = 1e-3  # the step in log α
+    top = root(lambda t: cox_reid(t + h) - cox_reid(t - h), -6, 0)
+    alpha, poisson = np.exp(top), model.at()
+    fit = model.at(alpha)
     yield from nakashima.dean(poisson)
-    yield "cr_alpha", alpha
-    # The information is the plain likelihood's, in the coefficients and log α.
-    cov = covariance(
-        lambda t: model.log_densities(np.r_[t[:-1], np.exp(t[-1])]).sum(),
-        np.r_[fit.coef, np.log(alpha)],
-    )
-    yield from interval("cr", fit.coef[2], np.sqrt(cov[2, 2]))
+    yield "final_alpha", alpha
+    # The coefficients' covariance for known α, and what they inherit from the error in log α.
+    curvature = (2 * cox_reid(top) - cox_reid(top + h) - cox_reid(top - h)) / h**2
+    drift = (model.at(np.exp(top + h)).coef - model.at(np.exp(top - h)).coef) / (2 * h)
+    se = np.sqrt(np.diag(np.linalg.inv(information(alpha, fit.mu))) + drift**2 / curvature)
     for j, term in enumerate(["intercept", "dose", "log_dose"]):
-        yield from interval(f"table.{term}", fit.coef[j], np.sqrt(cov[j, j]))
+        df = satterthwaite(fit, 1 / fit.mu + alpha, np.ones(len(fit.y)), np.eye(3)[j])
+        yield from interval(f"table.{term}", fit.coef[j], se[j], stats.t.isf(0.025, df))
+    yield from interval("cr", fit.coef[2], se[2], stats.t.isf(0.025, df))
     yield "poisson.z", poisson.coef[2] / poisson.se[2]
 
 
@@ -205,14 +216,32 @@ def orobanche() -> Results:
     yield from table.items()
     model = hinde_demetrio.orobanche_model("betabinomial")
     fit = model.at(model.dispersion("moments"))
-    yield from ratio("ratio", fit.coef[3], fit.se[3])
-    for (species, extract), plates in load("orobanche").groupby(["species", "extract"]):
-        x = fit.X[plates.index[0]]
-        eta, se = x @ fit.coef, np.sqrt(x @ fit.cov @ x)
-        mean, lower, upper = densities.logistic(eta + Z * se * np.array([0, -1, 1]))
-        name = f"table.{species.lower()}.{extract}"
-        yield from group(name, mean=mean, se=mean * (1 - mean) * se, lower=lower, upper=upper)
-    yield "extract.p", stats.chi2.sf(table["fixed.betabinomial_moments_df.extract"], 1)
+
+    def wald(fit: Glm, x: Array) -> dict[str, float]:
+        binomial = model.variance(0, fit.mu)
+        df = satterthwaite(fit, fit.variance / binomial**2, (model.m - 1) / binomial, x)
+        estimate, se = x @ fit.coef, np.sqrt(x @ fit.cov @ x)
+        p, t = 2 * stats.t.sf(abs(estimate / se), df), stats.t.isf(0.025, df)
+        return {"estimate": estimate, "se": se, "df": df, "p": p, "t": t}
+
+    interaction = wald(fit, np.eye(4)[3])
+    yield from ratio("ratio", interaction["estimate"], interaction["se"], interaction["t"])
+    cells = load("orobanche").groupby(["species", "extract"])
+    rows = {(kind.lower(), extract): fit.X[plates.index[0]] for (kind, extract), plates in cells}
+    for (kind, extract), x in rows.items():
+        w = wald(fit, x)
+        mean, lower, upper = densities.logistic(w["estimate"] + w["t"] * w["se"] * np.r_[0, -1, 1])
+        se = mean * (1 - mean) * w["se"]
+        yield from group(f"table.{kind}.{extract}", mean=mean, se=se, lower=lower, upper=upper)
+    for kind in ("o73", "o75"):
+        w, name = wald(fit, rows[kind, "bean"] - rows[kind, "cucumber"]), f"contrast.{kind}"
+        yield from ratio(name, w["estimate"], w["se"], w["t"])
+        se, statistic = np.exp(w["estimate"]) * w["se"], w["estimate"] / w["se"]
+        yield from group(name, se=se, statistic=statistic, df=w["df"], p=w["p"])
+    # The extract is tested in the model without the interaction, which has its own ρ.
+    smaller = replace(model, X=model.X[:, :3])
+    additive = smaller.at(smaller.dispersion("moments"))
+    yield "extract.p", wald(additive, (rows["o73", "cucumber"] - rows["o73", "bean"])[:3])["p"]
     changes = {key.split(".")[1]: x for key, x in table.items() if key.endswith(".interaction")}
     # The changes that Table 1 prints for these fits do not have a χ² distribution.
     for name, (kind, method, _) in hinde_demetrio.QUASI_FITS.items():
@@ -222,7 +251,7 @@ def orobanche() -> Results:
             changes[name] = hinde_demetrio.changes(full, criterion)[-1]
     p = {name: stats.chi2.sf(change, 1) for name, change in changes.items()}
     p["constant"] = stats.f.sf(changes["constant"], 1, fit.df)
-    yield from group("p", binomial=p.pop("binomial"), chosen=p["betabinomial_moments_df"])
+    yield from group("p", binomial=p.pop("binomial"), chosen=interaction["p"])
     yield from group("p.range", min=min(p.values()), max=max(p.values()))
 
 

@@ -65,8 +65,8 @@ def satterthwaite(fit: Glm, variance: Array, slope: Array, contrast: Array) -> f
     return 2 * information * (squares @ variance / (squares @ slope)) ** 2
 
 
-def salmonella() -> Results:
-    model = nakashima.salmonella_model()
+def small_sample(model: Counts) -> tuple[float, Array, Array, Array]:
+    """NB2 by adjusted profile likelihood: α, the coefficients, their errors and quantiles of t."""
 
     def information(alpha: float, mu: Array) -> Array:
         """The observed information about the coefficients."""
@@ -78,19 +78,25 @@ def salmonella() -> Results:
         return loglik - np.linalg.slogdet(information(alpha, mu))[1] / 2
 
     h = 1e-3  # the step in log α
-    top = root(lambda t: cox_reid(t + h) - cox_reid(t - h), -6, 0)
-    alpha, poisson = np.exp(top), model.at()
-    fit = model.at(alpha)
-    yield from nakashima.dean(poisson)
-    yield "final_alpha", alpha
+    top = root(lambda t: cox_reid(t + h) - cox_reid(t - h), -6, 2)
+    fit = model.at(alpha := np.exp(top))
     # The coefficients' covariance for known α, and what they inherit from the error in log α.
     curvature = (2 * cox_reid(top) - cox_reid(top + h) - cox_reid(top - h)) / h**2
     drift = (model.at(np.exp(top + h)).coef - model.at(np.exp(top - h)).coef) / (2 * h)
     se = np.sqrt(np.diag(np.linalg.inv(information(alpha, fit.mu))) + drift**2 / curvature)
+    working, slope = 1 / fit.mu + alpha, np.ones(len(fit.y))
+    df = [satterthwaite(fit, working, slope, contrast) for contrast in np.eye(len(se))]
+    return alpha, fit.coef, se, stats.t.isf(0.025, df)
+
+
+def salmonella() -> Results:
+    model = nakashima.salmonella_model()
+    poisson, (alpha, coef, se, t) = model.at(), small_sample(model)
+    yield from nakashima.dean(poisson)
+    yield "final_alpha", alpha
+    yield from interval("cr", coef[2], se[2], t[2])
     for j, term in enumerate(["intercept", "dose", "log_dose"]):
-        df = satterthwaite(fit, 1 / fit.mu + alpha, np.ones(len(fit.y)), np.eye(3)[j])
-        yield from interval(f"table.{term}", fit.coef[j], se[j], stats.t.isf(0.025, df))
-    yield from interval("cr", fit.coef[2], se[2], stats.t.isf(0.025, df))
+        yield from interval(f"table.{term}", coef[j], se[j], t[j])
     yield "poisson.z", poisson.coef[2] / poisson.se[2]
 
 
@@ -177,6 +183,8 @@ def pumps() -> Results:
     change = dict(hinde_demetrio.poisson_and_constant(model, "mode"))["constant.mode"]
     yield "constant_p", stats.f.sf(change, 1, poisson.df)
     yield from ratio("naive", poisson.coef[1], poisson.se[1])
+    _, coef, se, t = small_sample(model)
+    yield from ratio("small", coef[1], se[1], t[1])
 
 
 def fabric() -> Results:

@@ -137,7 +137,7 @@ def test_the_report_follows_the_data(case, truth, saved):
 
 def test_salmonella_on_poisson_noise_with_names_of_its_own(saved):
     rows = od.load("salmonella").assign(colonies=np.random.default_rng(0).poisson(30, 18))
-    fit = od.fit("colonies ~ dose + log(dose + 10)", rows, "nb2", correction="leverage")
+    fit = od.fit("colonies ~ dose + log(dose + 10)", rows, "nb2", small_sample=True)
     lower, upper = fit.conf_int().iloc[-1]
     file = saved(rows.rename(columns={"dose": "conc (µg)", "colonies": "dose"}))
     _, report, values = page("salmonella", data_file=file, columns="dose=conc (µg), colonies=dose")

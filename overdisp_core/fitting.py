@@ -103,9 +103,9 @@ def fit(
         The standard error of a dispersion from a quasi-likelihood method. "cumulants" is
         Nakashima's formula, with the skewness and kurtosis of the negative binomial or
         beta-binomial. It goes with moments and pseudo-likelihood, and is their default for the
-        negative binomial and for a dispersion formula. The others treat the residuals as normal:
-        the gamma model with scale 2, and the curvature of the criterion (the default for EQL's
-        form i).
+        negative binomial, for a dispersion formula and for estimated δ₁ or δ₂. The others treat
+        the residuals as normal: the gamma model with scale 2, and the curvature of the criterion
+        (the default for EQL's form i).
     truncated : bool
         Zeros cannot be observed, as with lengths of stay. The coefficients describe the
         distribution before truncation, and the fitted values the counts that are seen.

@@ -263,7 +263,8 @@ def _dispersion_covs(family: Family, method: str, eql: EQL, regression: bool) ->
         return ["gamma"]
     if method == "eql" and eql.form != "iii":
         return ["curvature", "gamma"] if eql.form == "i" else ["gamma", "curvature"]
-    both = (
-        ["cumulants", "gamma"] if family.exact_cumulants or regression else ["gamma", "cumulants"]
-    )
+    exponents = family.proportions and len(family.parameters) > 1
+    both = ["gamma", "cumulants"]
+    if family.exact_cumulants or regression or exponents:
+        both.reverse()
     return both if method == "moments" else [*both, "curvature"]

@@ -96,12 +96,17 @@ def _by_quadratic(model: Model, problem: Problem, coef: Array, search: bool) -> 
     def log_variance(coef: Array) -> Array:
         return np.log(model.family.variance(problem.data.size, constants(problem.eta(coef))).value)
 
+    previous, pace = np.zeros((len(coef), 1)), np.ones((len(coef), 1))
     for done in range(_ROUNDS):
         last = np.hstack([coef, *(coef[:, problem.blocks[name]] for name in names)])
         found = _by_criterion(model, wide, last, search and done == 0)
         new = found.coef[:, : problem.width]
-        moving = np.abs(log_variance(new) - log_variance(coef)).max(axis=1) > 10 * _SETTLED
-        coef = new
+        change = log_variance(new) - log_variance(coef)
+        moving = np.abs(change).max(axis=1) > 10 * _SETTLED
+        # A move that undoes most of the last one halves the pace, except to or from an edge.
+        pace[(change * previous).sum(axis=1) < -0.5 * (previous**2).sum(axis=1)] /= 2
+        inside = (problem.edges(new) + problem.edges(coef) == 0)[:, None]
+        coef, previous = np.where(inside, coef + pace * (new - coef), new), change
         if not moving.any():
             break
     return Solution.at(coef, np.zeros(len(coef)), found.converged & ~moving)

@@ -19,7 +19,7 @@ from .objective import RowFunction
 from .problem import Rows
 
 LOG_2PI = np.log(2 * np.pi)
-_LEAST_SPREAD = 1e-3  # of V²: a binary row's square is fixed by its value, and leaves none
+_LEAST_SPREAD = 0.25  # of V². A count with just two values leaves none, and would outweigh the rest
 
 
 def quasi_score(family: Family, data: Rows, eta: Eta) -> Jet:

@@ -155,7 +155,10 @@ def _wald(pair: Nesting) -> Verdict:
         gap = np.append(gap, R.T @ (X @ e.coef + shift))
     test = wald_verdict(fit, G, gap) if len(gap) == pair.df else Verdict("Wald", np.nan, np.nan)
     source = "the sandwich" if fit.model.sandwich else "the fit's covariance"
-    notes = [f"The p-values are from Wald tests with {source}.", *cautions.of_covariance(fit)]
+    notes = [
+        f"The p-values are from Wald tests with {source}, in the larger model of each pair.",
+        *cautions.of_covariance(fit),
+    ]
     notes += [] if "mean" in pair.gained else cautions.of_dispersion(fit)
     if np.isnan(test.statistic):
         notes.append("There is no such test of an infinite estimate, or from too few clusters.")

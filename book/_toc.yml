@@ -50,6 +50,7 @@ parts:
       - file: reference/api
       - file: reference/formulas
       - file: reference/functions
+      - file: reference/groups
       - file: reference/small_samples
       - file: reference/calibration
       - file: reference/commands

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import glum
 import numpy as np
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from measure import InPython, InR, Side, in_turns
-from workloads import SALMONELLA, design, regression
+from measure import ROUNDS, InPython, InR, Side, in_turns
+from workloads import SALMONELLA, design, regression, salamanders, visits
 
 import overdisp_core as od
+
+HIGHEST_KNOWN = -12101.26977  # log-likelihood of mass points for the visits, which has 14 of them
 
 
 @dataclass
@@ -35,9 +38,10 @@ def compare(
     peer: Side,
     target: float | None,
     gap: Callable[[Any, Any], float] = gap_of_fits,
+    rounds: int = ROUNDS,
 ) -> Comparison:
     ours = InPython("ours", call)
-    in_turns(ours, peer)
+    in_turns(ours, peer, rounds=rounds)
     apart = gap(ours.answer, peer.answer) if peer.seconds else np.nan
     return Comparison(work, ours, peer, target, apart)
 
@@ -161,3 +165,66 @@ def many() -> Iterator[Comparison]:
         InPython("statsmodels loop", loop),
         30,
     )
+
+
+def corners() -> Iterator[Comparison]:
+    """Where no peer does the same work, one statsmodels fit is the unit of time."""
+    terms, zero, table = visits()
+    formula = f"visits ~ {terms}"
+    inflated = od.fit(formula, table, "nb2", zero=zero)
+
+    def unit() -> InPython:
+        model = partial(smf.negativebinomial, formula, table)
+        return InPython("one statsmodels NB2 fit", lambda: model().fit(disp=0, maxiter=200))
+
+    def from_the_cutoff(ends: tuple[float, float], _: Any) -> float:
+        """How far separate fits at the interval's ends are from 1.96, on the scale of z."""
+        others = formula.replace(" + chronic", "")
+        held = [od.fit(others, table, "nb2", zero=zero, offset=b * table["chronic"]) for b in ends]
+        return max(abs(np.sqrt(2 * (inflated.llf - fit.llf)) - 1.959964) for fit in held)
+
+    yield compare(
+        "Mass points, 4,406 rows",
+        lambda: od.fit(formula, table, "poisson-npml").llf,
+        unit(),
+        1 / 100,
+        lambda llf, _: max(HIGHEST_KNOWN - llf, 0),
+    )
+    yield compare(
+        "COM-Poisson, 4,406 rows",
+        lambda: estimates(od.fit(formula, table, "com-poisson")),
+        InR("glmmTMB", "glmmTMB", formula, table, "compois"),
+        12,
+        rounds=1,
+    )
+    yield compare(
+        "Profile of a zero-inflated NB2 coefficient",
+        lambda: od.profile(inflated, "chronic").conf_int(),
+        unit(),
+        1 / 22,
+        from_the_cutoff,
+    )
+    yield compare(
+        "100 bootstraps of that fit",
+        lambda: od.bootstrap(inflated, 100, seed=1),
+        InR("pscl loop", "pscl", f"{formula} | {zero}", table),
+        12,
+        lambda _, peer: gap_of_fits(estimates(inflated), peer),
+    )
+
+
+def groups() -> Iterator[Comparison]:
+    for name, sites, model, target in (
+        ("Salamanders, NB2 with sites", None, "nb2", 5),
+        ("Salamanders, zero-inflated NB2 with sites", None, "zinb", 5),
+        ("NB2, 100,000 rows in 5,000 groups", 5000, "nb2", 10),
+    ):
+        terms, table = salamanders(sites)
+        formula, zero = f"count ~ {terms} + (1 | site)", terms if model == "zinb" else None
+        yield compare(
+            name,
+            lambda f=formula, t=table, zero=zero: estimates(od.fit(f, t, "nb2", zero=zero)),
+            InR("glmmTMB", "glmmTMB", formula, table, model),
+            target,
+            rounds=1 if sites else ROUNDS,
+        )

@@ -76,6 +76,8 @@ class InR(Side):
     package: str
     formula: str
     table: pd.DataFrame
+    model: str = ""
+    """Which of the fits in peers.R, if the package has several."""
 
     def turn(self) -> None:
         if shutil.which("Rscript") is None:
@@ -83,7 +85,8 @@ class InR(Side):
         with tempfile.TemporaryDirectory() as folder:
             path, script = Path(folder) / "table.bin", Path(__file__).with_name("peers.R")
             self.table.to_numpy(float).T.tofile(path)
-            command = ["Rscript", script, self.package, path, self.formula, *self.table.columns]
+            fit = [self.package, self.model or self.package, path, self.formula]
+            command = ["Rscript", script, *fit, *self.table.columns]
             done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode == 3:
             return
@@ -94,9 +97,9 @@ class InR(Side):
         self.answer = np.reshape(answer, (2, -1))
 
 
-def in_turns(*sides: Side) -> None:
+def in_turns(*sides: Side, rounds: int = ROUNDS) -> None:
     """Alternate the sides, so that a change in the machine's speed falls on them alike."""
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for side in sides:
             side.turn()
     for side in sides:

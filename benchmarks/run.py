@@ -13,9 +13,9 @@ from importlib.metadata import version
 
 import numpy as np
 from alone import families, scaling, start
-from comparisons import Comparison, large, many, mixtures, resampling, single
+from comparisons import Comparison, corners, groups, large, many, mixtures, resampling, single
 
-COMPARISONS = {f.__name__: f for f in (large, mixtures, resampling, many, single)}
+COMPARISONS = {f.__name__: f for f in (large, mixtures, resampling, many, single, corners, groups)}
 ALONE = {f.__name__: f for f in (scaling, families, start)}
 WIDEST_GAP = 0.05
 
@@ -39,7 +39,7 @@ def speed(names: list[str], done: list[Comparison]) -> Iterator[list[str]]:
             continue
         done.append(c)
         low, ratio, high = np.quantile(np.divide(c.peer.seconds, c.ours.seconds), [0, 0.5, 1])
-        aim = "" if c.target is None else f"{c.target:g}" + " (missed)" * bool(ratio < c.target)
+        aim = "" if c.target is None else f"{c.target:.3g}" + " (missed)" * bool(ratio < c.target)
         peer = f"{np.median(c.peer.seconds):.3g}"
         yield [c.work, c.peer.name, ours, peer, f"{ratio:.3g}", f"{low:.3g}–{high:.3g}", aim]
 

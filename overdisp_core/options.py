@@ -175,7 +175,9 @@ def _with_intercepts(family: Family, given: dict[str, Any]) -> Family:
         "a negative ρ, which is not valid for every value of the effect": (
             family != family.overdispersed_only
         ),
-        "mass points. With group=, the points themselves are shared": family.mass_points,
+        "mass points, whose several peaks defeat its quadrature. Use group= to share the points": (
+            family.mass_points
+        ),
     }
     for reason in (reason for reason, applies in reasons.items() if applies):
         raise InputError(f"A random intercept does not go with {reason}.")

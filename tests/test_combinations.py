@@ -69,7 +69,10 @@ def draw_options(rng, family):
             options["method"] = str(rng.choice(["moments", "pl", "eql", "quadratic"]))
         elif not (bounded or family.startswith("quasi") or family in MIXTURES) and sometimes(0.5):
             options[str(rng.choice(["zero", "hurdle"]))] = str(rng.choice(["~ 1", "~ u"]))
-        if sometimes():
+        likelihood = not (bounded or family.startswith("quasi") or "method" in options)
+        if likelihood and family not in MIXTURES and sometimes(0.3):
+            options["group"] = "id"
+        elif sometimes():
             options |= {"cluster": "id", "cov": str(rng.choice(["cluster", "HC1", "HC3"]))}
     if sometimes():
         options["weights"] = "w"
@@ -199,12 +202,10 @@ def test_means_and_effects_at_set_values_are_predictions(case):
         case.rows["m"], weights=case.rows["w"] if "weights" in case.options else None
     )
     rows = pd.DataFrame({"g": list("abc"), "m": np.rint(trials), **at})
+    averaged = "trials" in case.options and ("-normal" in fit.family or "group" in case.options)
     found, predicted = od.means(fit, "g", at=at), fit.predict(rows, interval="confidence")
     assert_same(found.table, predicted)
-    if (
-        case.options.keys().isdisjoint({"zero", "hurdle", "truncated"})
-        and "-normal" not in fit.family
-    ):
+    if case.options.keys().isdisjoint({"zero", "hurdle", "truncated"}) and not averaged:
         assert_same(found.contrasts("none").table["p"].iloc[0], fit.pvalues["g[T.b]"])
     effect = od.margins(fit, "g", at={"x": 0.25}).table.loc["g[b]", "effect"]
     assert_same(effect, case.average(x=0.25, g="b") - case.average(x=0.25, g="a"))

@@ -30,6 +30,7 @@ from .criteria import by_pseudo_likelihood, kurtosis_factor, quasi_deviance, res
 from .validity import has_likelihood_ratios
 
 _FAR = 36.0  # on a logarithmic scale, beyond this a dispersion changes no digit of the criterion
+_SLIGHT = -8.0  # and below this it seldom changes much
 _EXPONENT_RANGE = {"power": (-1.0, 5.0), "size_power": (0.0, 4.0), "mean_power": (0.0, 4.0)}
 
 
@@ -65,6 +66,8 @@ class _Path:
     def end(self, side: int, cutoff: float) -> float:
         """Where the statistic first reaches the cutoff, or the bound if it never does."""
         inner, step, bound = self.best, self.step, self.bounds[side > 0]
+        if self.best == -_FAR and side > 0 and self.statistic(_SLIGHT) < cutoff:
+            inner = _SLIGHT
 
         def excess(level: float) -> float:
             """On the scale of z, which is nearly straight."""

@@ -49,8 +49,8 @@ def draw(truth: str, size: float, design: pd.DataFrame, rng: np.random.Generator
         units = design.get("id", design.index).to_numpy()
         eta += rng.normal(0, size, (n, units.max() + 1))[:, units]
     mu, pi = 10 * np.exp(eta), special.expit(eta - 0.5)
-    if truth in ("nb1", "nb2"):
-        k = mu / size if truth == "nb1" else 1 / size
+    if truth.startswith("nb"):
+        k = {"nb1": mu / size, "nb2": 1 / size, "nb2-normal": 1 / 0.4}[truth]
         return rng.poisson(rng.gamma(k, mu / k))
     if truth in ("betabinomial", "quasibinomial"):
         k = 1 / size - 1 if truth == "betabinomial" else (m - 1) / (size - 1) - 1
@@ -92,7 +92,7 @@ class SmallStudy:
 
 def both(name: str, truth: str, size: float, family: str = "", **options: Any) -> list[SmallStudy]:
     options["family"] = family or truth
-    samples = 1000 if "normal" in options["family"] else 2000  # those need quadrature
+    samples = 1000 if "normal" in options["family"] or "group" in options else 2000  # those need quadrature
     return [SmallStudy(name, truth, size, options, small, samples) for small in (False, True)]
 
 
@@ -117,5 +117,6 @@ SMALL_TABLES = {
         *both("binomial, `cluster=`", "logistic-normal", 0.7, "binomial", cluster="id"),
         *both("poisson-lognormal, `group=`", "poisson-lognormal", 0.5, group="id"),
         *both("logistic-normal, `group=`", "logistic-normal", 0.7, group="id"),
+        *both("nb2, α = 0.4, `group=`", "nb2-normal", 0.5, "nb2", group="id"),
     ],
 }

@@ -14,7 +14,7 @@ from scipy import special
 
 import overdisp_core as od
 from overdisp_core.guards import quiet
-from overdisp_core.inference.profile import paths
+from overdisp_core.inference.paths import paths
 from overdisp_core.models.registry import FAMILIES
 from overdisp_core.result.fit import record
 

@@ -92,7 +92,8 @@ class SmallStudy:
 
 def both(name: str, truth: str, size: float, family: str = "", **options: Any) -> list[SmallStudy]:
     options["family"] = family or truth
-    samples = 1000 if "normal" in options["family"] or "group" in options else 2000  # those need quadrature
+    by_quadrature = "normal" in options["family"] or "group" in options
+    samples = 1000 if by_quadrature else 2000
     return [SmallStudy(name, truth, size, options, small, samples) for small in (False, True)]
 
 

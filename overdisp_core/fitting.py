@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from threading import RLock
 from typing import Any
 
@@ -12,6 +13,7 @@ from .design.build import Design
 from .design.coding import Part
 from .errors import ConvergenceError, warn
 from .estimators import npml
+from .estimators.likelihood import log_likelihood
 from .estimators.model import EMPIRICAL, EQL, Model
 from .estimators.stack import Piece, solve
 from .guards import quiet
@@ -23,6 +25,8 @@ from .result.fit import Fit
 from .result.fitted import Fitted
 
 _WORTH_MORE_POINTS = 0.01  # of Lindsay's gradient function
+_RULE_ERROR = 0.01  # the most that quadrature may cost a log-likelihood
+_MOST_NODES = 41
 _READING = RLock()  # pandas swaps the warning filters as it converts types: one thread at a time
 
 
@@ -163,10 +167,23 @@ def fit_design(asked: Model, design: Design, near: dict[str, Array] | None = Non
     result = Fitted(
         piece.model, asked, design, estimates, cov, float(piece.solution.value[0]), found
     )
+    if (finer := result.family.finer) and (error := _rule_error(result, finer)) > _RULE_ERROR:
+        if finer.effect and finer.effect.nested_nodes <= _MOST_NODES:
+            again = replace(asked, family=asked.family.finer or finer)
+            return fit_design(again, design, result.near)
+        found.add(None, f"Quadrature leaves an error of about {error:.2g} in the log-likelihood.")
     for note in (*result.family.cautions(design.size, result.jets), *_sandwich_notes(result)):
         found.add(None, note)
     _check_mass_points(result, piece)
     return result
+
+
+def _rule_error(fit: Fitted, finer: Family) -> float:
+    """How far a larger rule moves the log-likelihood at the estimates."""
+    problem = fit.problem()
+    at = np.zeros((1, problem.width)), np.arange(1)
+    coarse, fine = (log_likelihood(f, problem, [])(*at)[0].item() for f in (fit.family, finer))
+    return abs(fine - coarse)
 
 
 def _estimates_something(family: Family, design: Design) -> bool:
@@ -221,6 +238,8 @@ def _why_not(model: Model) -> str:
         advice = "The data may not determine the power; try holding it fixed."
     elif not model.has_likelihood:
         advice = "The equations may have no solution for these data; try another method."
+    elif family.effect and family.proportions:
+        advice = "If each group has only successes or only failures, σ has no finite estimate."
     else:
         advice = "The likelihood may have no maximum for these data; try a simpler model."
     return f"The {family.name} fit by {model.method!r} did not converge. {advice}"

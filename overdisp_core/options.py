@@ -55,6 +55,8 @@ def specify(
     if on_top:
         labels = tuple(grouping.name for grouping in design.groupings)
         model = replace(model, family=replace(model.family, labels=labels))  # type: ignore[call-arg]
+    for grouping in design.groupings if on_top or model.small_sample else ():
+        grouping.check_not_within(design.parts["mean"].X)
     repeated_rows = design.cluster is None and design.weights.max() > 1
     if model.small_sample and model.sandwich and repeated_rows:
         raise InputError(
@@ -221,9 +223,9 @@ def _model(family: Family, given: dict[str, Any], regression: bool) -> Model:
     cox_reid = correction == "leverage" and method == "ml" and family.cox_reid
     if method in ("ml", "ql-ml") and correction != "none" and not cox_reid:
         raise InputError(
-            f"correction={correction!r} does not apply to {family.name} by {method!r}. With a "
-            "likelihood the one correction is 'leverage' (Cox–Reid), for 'nb2' and "
-            "'betabinomial' by 'ml'."
+            f"correction={correction!r} does not apply to this {family.name} fit by {method!r}. "
+            "With a likelihood the one correction is 'leverage' (Cox–Reid), for 'nb2' and "
+            "'betabinomial' by 'ml' with no zero part or random intercept. Use small_sample=True."
         )
     cov = _covariance(family, method, given)
     choices = _dispersion_covs(family, method, eql, regression)
@@ -242,10 +244,13 @@ def _for_small_sample(model: Model, given: dict[str, Any]) -> Model:
             model.has_likelihood and family != family.overdispersed_only,
             "Use method='moments'.",
         ),
+        "a sandwich and a random intercept": (
+            model.sandwich and given["grouped"],
+            "It corrects the model's own covariance. Leave out cov= and cluster=.",
+        ),
         f"cov={model.cov!r}": (
-            model.sandwich and (model.cov not in ("cluster", "HC0") or given["grouped"]),
-            "It makes its own correction to the plain sandwich, 'HC0' or 'cluster', and with "
-            "group= it uses the model's covariance. Leave out cov=.",
+            model.sandwich and model.cov not in ("cluster", "HC0"),
+            "It makes its own correction to the sandwich 'HC0' or 'cluster'. Leave out cov=.",
         ),
     }
     for what, (applies, remedy) in reasons.items():

@@ -239,6 +239,7 @@ def test_binary_rows_keep_the_intercept_and_lose_the_dispersion():
         ("(0 + x | id)", {}, "random slope"),
         ("(1 | half/id/b)", {}, "3 random intercepts"),
         ("(1 | id/half)", {}, "same groups"),
+        ("C(id) + (1 | id)", {}, "a mean of its own"),
         ("(1 | idd)", {}, "Did you mean 'id'"),
         ("(1 | id)", {"group": "id"}, "not both"),
         ("(1 | id)", {"cluster": "half"}, "leave out cluster="),
@@ -263,3 +264,72 @@ def test_what_is_not_ours_is_refused_with_a_remedy(terms, options, words):
 def test_conditional_needs_groups():
     with pytest.raises(od.InputError, match="needs a fit with a random intercept"):
         od.fit("y ~ x", mixed(), "poisson-lognormal").predict(conditional=True)
+
+
+def all_zero_group():
+    rng, g = np.random.default_rng(1), np.repeat(np.arange(40), 10)
+    y = rng.poisson(np.exp(3 + rng.normal(0, 1, 40)[g])) * (rng.random(400) > 0.1)
+    return pd.DataFrame({"g": g, "a": g // 4, "y": np.where(g == 0, 0, y)})
+
+
+def test_with_extra_zeros_the_mode_is_the_higher_of_two_peaks():
+    d = all_zero_group()
+    fit = od.fit("y ~ (1 | g)", d, zero="~ 1")
+    e, t = fit.dispersion_table()["estimate"], np.linspace(-8, 2, 10_001)
+    zero = e["ω"] + (1 - e["ω"]) * np.exp(-np.exp(fit.params.item() + t))
+    mode = t[np.argmax(zero**10 * stats.norm.pdf(t, 0, e["σ(g)"]))]
+    assert od.group_effects(fit)["mode"].iloc[0] == pytest.approx(mode, abs=1e-3)
+    assert fit.predict(d[:1], conditional=True).item() == near(0.341, 0.03)  # glmmTMB's
+    nested = od.fit("y ~ (1 | a/g)", d, zero="~ 1")
+    assert nested.predict(d[:1], conditional=True).item() < 0.5
+
+
+def test_the_nested_rule_grows_when_it_must():
+    rng = np.random.default_rng(2)
+    d = pd.DataFrame({"a": np.arange(480) // 16, "b": np.arange(480) // 4})
+    eta = rng.normal(0, 2.5, 30)[d["a"]] + rng.normal(0, 4.5, 120)[d["b"]]
+    d["y"] = rng.random(480) < special.expit(eta)
+    fit = od.fit("y ~ (1 | a/b)", d, "binomial")
+    outer, inner = fit.dispersion_table()["estimate"]
+    p = special.expit(fit.params.item() + outer * Z[:, None] + inner * Z)
+    given_outer = np.array([(p**k * (1 - p) ** (4 - k)) @ WEIGHT for k in range(5)])
+    successes = d["y"].to_numpy().reshape(30, 4, 4).sum(axis=2)
+    assert inner > 3
+    assert fit.llf == pytest.approx(np.log(given_outer[successes].prod(1) @ WEIGHT).sum(), abs=0.01)
+
+
+def test_what_ignores_the_groups_says_so():
+    d = mixed()
+    with pytest.raises(od.InputError, match="cannot allow for a random intercept"):
+        od.score_test(od.fit("y ~ x + (1 | id)", d))
+    old = od.fit("y ~ x", d, "poisson-lognormal", group="id")
+    for result in (od.score_test(old), od.convexity(old, 5, seed=1)):
+        assert "leaves out the groups" in " ".join(str(result).split())
+    new = od.fit("y ~ x + (1 | id)", d)
+    assert "poisson within poisson + (1 | id)" in str(od.lr_test(new))
+    assert od.profile(old, "id").conf_int() == near(od.profile(new, "id").conf_int(), 1e-4)
+
+
+def test_resampling_gives_the_standard_deviation():
+    d = mixed()[:60]
+    fit = od.fit("y ~ x + (1 | id)", d, "nb2")
+    without_first = od.fit(fit.formula, d[d["id"] > d["id"].min()], "nb2")
+    found = od.jackknife(fit).replicates.iloc[0]
+    expected = without_first.dispersion_table()["estimate"]
+    assert found["σ(id)"] == near(expected["σ(id)"], 1e-4)
+    assert found["(dispersion)"] == pytest.approx(expected["α"], abs=1e-4)
+
+
+def test_a_row_with_no_group_is_a_gap():
+    d = mixed().assign(id=lambda d: d["id"].mask(d.index == 3))
+    fit = od.fit("y ~ x + (1 | id)", d)
+    found = fit.predict(d, conditional=True)
+    assert np.isnan(found[3])
+    assert_allclose(found.drop(3), fit.predict(conditional=True))
+    with pytest.raises(od.InputError, match="need their groups"):
+        fit.predict(d[["x"]], conditional=True)
+
+
+def test_the_double_poisson_says_when_its_coefficients_are_not_about_means():
+    with pytest.warns(od.OverdispWarning, match="do not compare means"):
+        od.fit("count ~ mined", public("sal"), "double-poisson")

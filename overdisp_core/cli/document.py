@@ -45,6 +45,7 @@ def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
         "dispersion_table": table,
         "dispersion_model": None if constant else fit.tidy("dispersion"),
         "zero_model": fit.tidy("zero") if "zero" in design.parts else None,
+        "groups": {grouping.name: len(grouping.labels) for grouping in design.groupings},
         "dropped": design.left_out,
         "notes": notes(fitted),
         "warnings": warnings,
@@ -57,6 +58,8 @@ def _plain(value: Any) -> Any:
         value = value.to_dict(orient="index")
     if isinstance(value, dict | pd.Series):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, bool):
+        return value
     if isinstance(value, Integral):
         return int(value)
     if isinstance(value, Real):

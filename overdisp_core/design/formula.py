@@ -129,7 +129,8 @@ def read_terms(text: str) -> Terms:
             elif token.kind is Token.Kind.OPERATOR and "|" in word:
                 raise InputError(
                     f"The formula {text!r} has a '|'. A random intercept is written + (1 | g), in "
-                    "the formula of the mean. Give a model for the zeros as zero= or hurdle=."
+                    "the formula of the mean, and the zero part and the dispersion cannot have "
+                    "one. For pscl's y ~ x | z, give z as zero= or hurdle=."
                 )
             words.append("%in%" if word == "in" else word)
         try:

@@ -11,6 +11,7 @@ from ..arrays import Array, Index
 from ..errors import InputError
 from . import columns
 from .formula import NOT_OURS
+from .rank import find_basis
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,25 @@ class Grouping:
     def take(self, rows: Index) -> Grouping:
         return replace(self, codes=self.codes[rows])
 
+    def check_not_within(self, X: Array) -> None:
+        """Refuse groups whose every difference the columns of X can fit."""
+        if len(self.labels) > X.shape[1]:
+            return
+        both = np.hstack([X, np.eye(len(self.labels))[self.codes]])
+        if len(find_basis(both).kept) == len(find_basis(X).kept):
+            raise InputError(
+                f"The fixed terms already give each level of {self.name!r} a mean of its own, so "
+                "the data say nothing of a random intercept for it. Keep one or the other."
+            )
+
+    def labels_in(self, table: pd.DataFrame) -> dict[str, pd.Series]:
+        for name in (name for name in self.columns if name not in table):
+            raise InputError(f"The new rows need their groups, in a column named {name!r}.")
+        return {f"label {name}": columns.column(table, name) for name in self.columns}
+
     def find(self, table: pd.DataFrame) -> Array:
         """The group of each new row."""
-        keys = _keys(pd.DataFrame({name: columns.column(table, name) for name in self.columns}))
+        keys = _keys(pd.DataFrame(self.labels_in(table)))
         codes = self.labels.get_indexer(keys)
         problem = f"{self.name!r} has a group that the fit did not see"
         remedy = "Without conditional=True, a prediction is for a new group."

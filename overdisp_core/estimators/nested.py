@@ -16,7 +16,6 @@ from ..models.jets import Jet
 from ..models.quadrature import gauss_hermite
 from .latent import LatentObjective, Posterior, Tile, by_group, mean_and_squares
 
-NODES = 11
 _SETTLED = 1e-7  # the last step towards the mode
 _UNDAMPED, _MOST_STEPS = 12, 100
 
@@ -34,11 +33,17 @@ class Mode:
     """How far the inner mode falls when the outer effect rises by one."""
 
 
-def joint_mode(tile: Tile) -> Mode:
-    """Newton's method. With a single level, that level is the outer one."""
+def joint_mode(tile: Tile, start: Array | None = None) -> Mode:
+    """Newton's method, from zero or from each row's outer and inner effects in ``start``.
+
+    With a single level, that level is the outer one.
+    """
     first, *second = (np.exp(2 * tile.eta[name].value) for name in tile.family.deviations)
     within, parents = second[0] if second else 1e-300, tile.parents
     a, b = np.zeros((tile.replicates, len(tile.groups))), np.zeros(tile.shape)
+    if start is not None:
+        each_unit = start[:, _firsts(tile.members)]
+        a, b = a + each_unit[0, _firsts(parents)], b + each_unit[1]
     for done in range(_MOST_STEPS):
         f = tile.each_unit(Jet(a[:, parents] + b))
         g, h = f.grad["t"], np.maximum(-f.hess["t", "t"], 0)
@@ -80,7 +85,7 @@ class NestedObjective(LatentObjective):
         sigma, tau = (jets.exp(tile.eta[name]) for name in self.family.deviations)
 
         def rule(centre: Array, variance: Array, sd: Array) -> tuple[Array, Array]:
-            z, log_weight = gauss_hermite(NODES, centre)
+            z, log_weight = gauss_hermite(self.family.nested_nodes, centre)
             t = centre + z * np.sqrt(variance)
             return t, log_weight + (z * z - (t / sd) ** 2 + np.log(variance / sd**2)) / 2
 

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..estimators.model import Model
 from ..fitting import fit_design
 from ..guards import quiet
+from ..models.intercepts import LEVELS
 from ..models.variances import ConstantFactor
 from ..result import cautions
 from ..result.fit import Fit, record
@@ -170,7 +171,8 @@ def _sequence(models: list[Hypothesis]) -> dict[str, Nesting]:
     pairs: dict[str, Nesting] = {}
     for small, large in pairwise(models):
         pair, design = nest(small, large), large.design
-        others = [f"{k} ~ {design.part(k).formula}" for k in pair.gained if k != "mean"]
+        written = ("mean", *LEVELS) if design.random else ("mean",)
+        others = [f"{k} ~ {design.part(k).formula}" for k in pair.gained if k not in written]
         label = "; ".join([design.formula, *others])
         pairs[f"{label} ({len(pairs) + 1})" if label in pairs else label] = pair
     return pairs

@@ -141,7 +141,7 @@ def convexity(
     task = partial(refitted, fitted, curve)
     simulated = np.vstack(run_random(fitted.draw, task, n, fit.nobs, seed, n_jobs, "convexity"))
     notes = report_failures(n - len(simulated), n, "could not be fitted, and are left out")
-    notes += cautions.of_independence(fitted)
+    notes += cautions.of_independence(fitted) + cautions.of_groups(record(fit))
     lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0, method="weibull")
     table = pd.DataFrame({"mean": grid, "C": curve(fitted.rows)[0], "lower": lower, "upper": upper})
     result = Convexity(table, "Convexity plot", notes, shown=table.iloc[::5])

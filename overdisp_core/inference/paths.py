@@ -35,9 +35,10 @@ def paths(fit: Fitted, parameter: str, part: str = "mean") -> tuple[Path, Path, 
     family, method, names = fit.family, fit.model.method, fit.estimates[part].names
     spreads = {"dispersion": "dispersion"} if "dispersion" in fit.estimates else {}
     for name, grouping in zip(LEVELS, fit.design.groupings, strict=False):
-        spreads |= (
-            {f"σ({grouping.name})": name, grouping.name: name} if name in fit.estimates else {}
-        )
+        if name in fit.estimates:
+            spreads |= {f"σ({grouping.name})": name, grouping.name: name}
+        elif "dispersion" in spreads:  # the family's own effect is the groups'
+            spreads[grouping.name] = "dispersion"
     others = [*spreads, *family.exponents]
     constant = part == "dispersion" and not fit.design.part(part).varies
     check_choice("parameter", parameter, [*names, *(others if part == "mean" or constant else ())])

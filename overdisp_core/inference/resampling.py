@@ -14,7 +14,8 @@ from ..design.columns import check_choice
 from ..errors import InputError
 from ..estimators.stack import solve, summarise
 from ..guards import check_alpha, quiet
-from ..result import cautions
+from ..models.intercepts import LEVELS
+from ..result import cautions, spread
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted, critical
 from .chunks import chunks, footprint, report_failures, run, run_random
@@ -31,7 +32,8 @@ class Resampled(Plottable):
     Attributes
     ----------
     bse : pandas.Series
-        Standard errors of the coefficients of the mean. ``table`` has the dispersion as well.
+        Standard errors of the coefficients of the mean. ``table`` also has the dispersion, and
+        the standard deviation of each random intercept.
     bias : pandas.Series
         The estimated bias of those coefficients.
     replicates : pandas.DataFrame
@@ -54,13 +56,19 @@ class Resampled(Plottable):
         estimate, dispersion = fit.params(), Fit(fit).dispersion
         if isinstance(dispersion, float) and not fit.fixed("dispersion"):
             estimate = pd.concat([estimate, pd.Series({"(dispersion)": dispersion})])
-        self.replicates = _masked(estimate, values[:, : len(estimate)])
+        columns = [values[:, : len(estimate)]]
+        for p in (p for p in fit.family.named_parameters if p.name in LEVELS):
+            estimate[p.symbol] = spread.natural(fit, p)[0].item()
+            columns.append(p.link.value(blocks[parts.index(p.name)]))
+        self.replicates = _masked(estimate, np.hstack(columns))
         self.failed = _incomplete(estimate, self.replicates)
         notes = report_failures(self.failed, len(values), _LOST)
         notes += [] if kind == "clusters" else cautions.of_independence(fit)
         if fit.model.small_sample and frequency is None:
             notes.append("Percentile intervals have no small-sample form, and may be too short.")
-        self._df = np.append(fit.df_of(fit.jacobian("mean")), fit.df)[: len(estimate)]
+        self._df = np.append(
+            fit.df_of(fit.jacobian("mean")), [fit.df] * (len(estimate) - widths[0])
+        )
         table = self._summary(estimate, self.replicates, self._df, 0.05)
         self.bse, self.bias = (table[c].iloc[: widths[0]].rename(None) for c in ("se", "bias"))
         shown = [name for name in parts[1:] if name == "zero" or fit.design.part(name).varies]

@@ -43,6 +43,12 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
     5.3
     """
     fitted = record(fit)
+    if fitted.family.within_groups:
+        raise InputError(
+            "A score test takes the rows as independent, so it cannot allow for a random "
+            "intercept. To test for overdispersion within groups, fit a family such as 'nb2' or "
+            "'betabinomial' with the same intercept, and give that fit to od.lr_test."
+        )
     choices = (
         ("betabinomial", "logistic-normal") if fitted.design.proportions else ("quadratic", "power")
     )
@@ -52,7 +58,7 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
         if adjusted:
             raise InputError("adjusted= is for Dean's tests, and not for the test of the power.")
         return _power(fitted)
-    fitted = base_fit(fitted)
+    notes, fitted = cautions.of_groups(fitted), base_fit(fitted)
     design, rows, family = fitted.design, fitted.rows, fitted.family
     m = design.size if design.proportions else np.inf
     mu, V, w = rows.mean[0], rows.variance[0], fitted.weights * (m > 1)
@@ -79,7 +85,8 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
     z = (w @ (a * q) + shift) / np.sqrt(w @ (2 * (a * V) ** 2 * (1 - 1 / m)) + extra)
     kind = "adjusted score" if adjusted else "score"
     title = f"Dean's {kind} test of {family.name} against {alternative} variance"
-    return Test(title, "z", z, np.nan, special.ndtr(-z), *cautions.of_independence(fitted))
+    notes += cautions.of_independence(fitted)
+    return Test(title, "z", z, np.nan, special.ndtr(-z), *notes)
 
 
 def _power(fit: Fitted) -> Test:

@@ -36,6 +36,10 @@ def _likelihood_of(fit: Fitted) -> float:
     return fit.llf
 
 
+def _with_groups(fit: Fitted) -> str:
+    return " + ".join([fit.family.name, *(f"(1 | {g.name})" for g in fit.design.groupings)])
+
+
 @quiet
 def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     """Likelihood-ratio test between nested models.
@@ -51,7 +55,7 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     against : Fit, "base" or "intercept"
         Another fit, smaller or larger; the Poisson or binomial model, with any hurdle or
         truncation, which tests for overdispersion; or a constant mean with the same model for
-        the dispersion.
+        the dispersion. "base" keeps a random intercept, unless that is all that there is to drop.
 
     Examples
     --------
@@ -74,6 +78,8 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     small, large = pair.small.like, pair.large.like
     statistic = max(2 * (_likelihood_of(large) - _likelihood_of(small)), 0)
     inner, outer, name = small.family.name, large.family.name, "likelihood ratio"
+    if len(small.design.groupings) < len(large.design.groupings):
+        inner, outer = (_with_groups(each) for each in (small, large))
     title = "Likelihood-ratio test of "
     title += f"nested {outer} models" if inner == outer else f"{inner} within {outer}"
     if pair.df == 0:

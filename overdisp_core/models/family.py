@@ -123,6 +123,11 @@ class Family:
         return None
 
     @property
+    def finer(self) -> Family | None:
+        """If its likelihood rests on a rule of fixed size, the family with a larger rule."""
+        return None
+
+    @property
     def mass_points(self) -> MassPoints | None:
         """The family as a mixture over points, which are to be searched for."""
         return None

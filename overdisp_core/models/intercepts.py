@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class RandomIntercepts(NormalMixture):
     inner: Family
     labels: tuple[str, ...]
     """What the groups are called, and then the subgroups."""
+    nested_nodes: int = field(default=NormalMixture.nested_nodes, compare=False)
 
     @property
     def name(self) -> str:
@@ -47,6 +48,11 @@ class RandomIntercepts(NormalMixture):
         pairs = zip(self.deviations, self.labels, strict=True)
         return self.inner.parameters + tuple(Parameter(k, f"σ({label})") for k, label in pairs)
 
+    @property
+    def finer(self) -> Family | None:
+        nodes = 2 * self.nested_nodes - 1
+        return replace(self, nested_nodes=nodes) if len(self.labels) > 1 else None
+
     # ---- What it takes over from the family inside
 
     @property
@@ -63,7 +69,7 @@ class RandomIntercepts(NormalMixture):
 
     @property
     def cost(self) -> int:  # type: ignore[override]
-        return 8 * self.inner.cost * len(self.labels) ** 2
+        return self.inner.cost * (self.nested_nodes**2 // 4 if self.finer else 8)
 
     @property
     def separable(self) -> bool:  # type: ignore[override]

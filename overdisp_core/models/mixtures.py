@@ -32,6 +32,7 @@ class Mixture(Family):
     """A family that holds given a random effect on the scale of the link."""
 
     cost = 8
+    nested_nodes = 11  # of the Gauss-Hermite rule for each of two nested levels
 
     @property
     def conditional(self) -> Family:

@@ -16,6 +16,7 @@ from .summation import Summed
 
 _MOST_TERMS = 20_000
 _TOLERABLE_LOSS = 0.005  # of total probability
+_TOLERABLE_SHIFT = 1.2  # the ratio of a mean to Efron's μ, or of μ to it
 _LONG_TAIL, _LOG_STEP = 150, 0.075
 _TAIL, _HEAD = 15, 82  # the tail starts at this count, and the head has this many
 _MIDDLE, _BLEND = 35, 0.12  # where the one gives way to the other, and over what s.d. of log y
@@ -122,6 +123,15 @@ class DoubleExponential(_Tilted):
         counts, terms, total = self._terms(size, eta)
         p = np.exp(terms.value - total.value)
         return Jet((p * (counts - (p * counts).sum(axis=0)) ** 2).sum(axis=0))
+
+    def cautions(self, size: Array, eta: Eta) -> list[str]:
+        mean, mu = (family.mean(size, eta).value for family in (self, self.base))
+        factor = np.max(np.fmax(mean / mu, mu / mean), where=mean > 1e-6, initial=1)
+        note = (
+            f"The coefficients describe Efron's μ, which here differs from the mean by a factor "
+            f"of up to {factor:.3g}, so they do not compare means. For that, use od.means."
+        )
+        return [note] if factor > _TOLERABLE_SHIFT else []
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,6 +24,12 @@ def of_independence(fit: Fitted) -> list[str]:
     return [] if fit.design.cluster is None else [INDEPENDENCE]
 
 
+def of_groups(fit: Fitted) -> list[str]:
+    """For a result that rests on the Poisson or binomial fit alone."""
+    note = "This leaves out the groups, so variation between them counts as overdispersion."
+    return [] if fit.design.group is None else [note]
+
+
 def of_covariance(fit: Fitted, used: bool = True) -> list[str]:
     """For a result that rests on the fit's covariance or, if that is not used, on its criterion."""
     notes = [] if used and fit.model.cov in EMPIRICAL else of_independence(fit)

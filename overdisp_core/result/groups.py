@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -43,19 +44,33 @@ class Effects:
         return cast(LatentObjective, log_likelihood(family, problem, []))
 
     def modes(self, moves: Array | None = None) -> Array:
-        """With ``moves`` of the coefficients, there is a first axis for those."""
-        objective = self.objective
+        """With ``moves`` of the coefficients, there is a first axis for those.
+
+        Extra zeros can give a posterior two peaks, so the climb starts on the higher one.
+        """
+        objective, (likeliest, mean, _) = self.objective, self._on_nodes
+        outer = mean[0] if len(mean) > 1 else likeliest[0]
+        start = np.stack([outer, likeliest[-1] - outer])
         coef = np.zeros((1, objective.problem.width)) if moves is None else moves
         found = np.zeros((len(coef), len(objective.family.deviations), objective.problem.n))
         for some, rows in objective.tiles(len(coef)):
             tile = objective.tile(coef[some], np.zeros(len(coef[some]), int), rows)
-            mode = joint_mode(tile)
+            mode = joint_mode(tile, start[:, rows])
             both = np.stack([mode.outer[:, tile.parents], mode.inner], axis=1)
             found[some, :, rows] = both[:, : found.shape[1], tile.members]
         return found[0] if moves is None else found
 
     def summary(self) -> Array:
         """The posterior mode, mean and sd. With subgroups, a last level is the two together."""
+        found = self._on_nodes.copy()
+        if not self.fit.family.mass_points:
+            modes = self.modes()
+            found[0] = np.vstack([modes, modes.sum(axis=0)])[: found.shape[1]]
+        return np.where(np.abs(found) < NOTHING, 0.0, found)
+
+    @cached_property
+    def _on_nodes(self) -> Array:
+        """The same, with the likeliest node of the quadrature in place of the mode."""
         objective, columns = self.objective, []
         points = np.ravel([e.eta for k, e in self.fit.estimates.items() if k.startswith("point")])
         for rows in objective.whole_groups:
@@ -67,11 +82,7 @@ class Effects:
             sd = np.sqrt(np.where(p > _IMPOSSIBLE, p * (t - mean) ** 2, 0).sum(axis=0))
             likeliest = np.take_along_axis(t, p.argmax(axis=0)[None], 0)[0]
             columns.append(np.stack([likeliest, mean, sd])[..., post.tile.members])
-        found = np.concatenate(columns, axis=2)[..., np.argsort(np.hstack(objective.whole_groups))]
-        if not len(points):
-            modes = self.modes()
-            found[0] = np.vstack([modes, modes.sum(axis=0)])[: found.shape[1]]
-        return np.where(np.abs(found) < NOTHING, 0.0, found)
+        return np.concatenate(columns, axis=2)[..., np.argsort(np.hstack(objective.whole_groups))]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """For each level, one row a group."""

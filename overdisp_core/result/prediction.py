@@ -90,7 +90,7 @@ def check_row_by_row(fit: Fitted) -> None:
 
 
 def _new_rows(
-    fit: Fitted, data: Any, options: dict[str, Any], needs_trials: bool, kind: str
+    fit: Fitted, data: Any, options: dict[str, Any], needs_trials: bool, kind: str, grouped: bool
 ) -> tuple[Predictors, pd.Index, Array, Array | None]:
     """The predictors of the complete rows; the labels of all; which are complete; any counts."""
     design = fit.design
@@ -112,6 +112,7 @@ def _new_rows(
         specification = replace(specification, codings=own, sources=sources)
     if data is not design.frame:
         check_row_by_row(fit)
+        given |= design.groupings[-1].labels_in(table) if grouped else {}
     frame, complete = specification.read(table, design.frame, given)
     count = None
     if "count" in given:
@@ -167,7 +168,7 @@ def predict(
     options = {role: value for role, value in options.items() if value is not None}
     if ("count" in options) != (kind == "probability"):
         raise InputError("kind='probability' and count= go together: they give P(Y = count).")
-    rows, index, complete, count = _new_rows(fit, data, options, needs_trials, kind)
+    rows, index, complete, count = _new_rows(fit, data, options, needs_trials, kind, conditional)
     eta = fit.eta_at(rows.parts, rows.count)
     effect = _Effect.of(whole, data, complete, bool(interval)) if conditional else _Effect()
     eta["mean"] = eta["mean"] + effect.value

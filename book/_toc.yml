@@ -11,6 +11,7 @@ parts:
       - file: foundations/estimating_dispersion
       - file: foundations/modelling_dispersion
       - file: foundations/diagnostics
+      - file: foundations/zeros_and_clusters
       - file: foundations/which_method
   - caption: Counts
     numbered: 1

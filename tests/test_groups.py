@@ -333,3 +333,13 @@ def test_a_row_with_no_group_is_a_gap():
 def test_the_double_poisson_says_when_its_coefficients_are_not_about_means():
     with pytest.warns(od.OverdispWarning, match="do not compare means"):
         od.fit("count ~ mined", public("sal"), "double-poisson")
+
+
+def test_a_slight_spread_points_to_the_profile():
+    d = pd.DataFrame({"g": np.arange(40) // 5, "y": np.repeat([3, 5, 4, 4, 4, 5, 5, 2], 5)})
+    fit = od.fit("y ~ (1 | g)", d)
+    sigma, se = fit.dispersion_table().loc["σ(g)", ["estimate", "se"]]
+    assert 0 < sigma < se
+    assert "od.profile" in str(fit)
+    assert od.profile(fit, "σ(g)").conf_int()[0] == 0
+    assert list(od.compare(od.fit("y ~ 1", d), fit).table) == ["poisson", "poisson + (1 | g)"]

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 import overdisp_core as od
+from overdisp_core import progress
 from overdisp_core.design import separation
 from overdisp_core.design.columns import COPY_ON_WRITE
 from overdisp_core.estimators import matrices, search
@@ -183,7 +184,7 @@ def test_long_work_shows_its_progress_in_a_terminal(watched, monkeypatch):
     screen.isatty = lambda: watched
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    monkeypatch.setattr(chunks, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     od.bootstrap(od.fit("colonies ~ dose", od.load("salmonella")), 5001, seed=1)
     assert ("/3 " in screen.getvalue()) == watched
 

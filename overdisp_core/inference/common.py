@@ -76,6 +76,8 @@ def named(fits: Sequence[Any]) -> dict[str, Fit]:
         return dict(zip(map(str, fits), every, strict=True))
     names = [f.family if f.method == "ml" else f"{f.family} ({f.method})" for f in every]
     if len(set(names)) < len(names):
+        names = [name + record(f).design.random for name, f in zip(names, every, strict=True)]
+    if len(set(names)) < len(names):
         names = [f"{k}: {name}" for k, name in enumerate(names, 1)]
     return dict(zip(names, every, strict=True))
 

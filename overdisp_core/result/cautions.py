@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..estimators.model import EMPIRICAL
+from ..models.intercepts import LEVELS
 from .fitted import Fitted
 
 _FEW = 30  # with fewer, a 95% interval from the normal distribution covers less than 94%
@@ -57,6 +58,16 @@ def of_dispersion(fit: Fitted) -> list[str]:
 def of_part(fit: Fitted, part: str) -> list[str]:
     """For a result that rests on the covariance of one predictor's coefficients."""
     return [*of_covariance(fit), *(of_dispersion(fit) if part == "dispersion" else ())]
+
+
+def of_slight_spread(fit: Fitted) -> list[str]:
+    """For a random intercept so near zero that an interval on the log scale says nothing."""
+    return [
+        f"{p.symbol} is within a standard error of zero, so its interval here is far too wide. "
+        f"Use od.profile(fit, {p.symbol!r})."
+        for p in fit.family.parameters
+        if p.name in LEVELS and fit.bse(p.name).item() > 1
+    ]
 
 
 def of_size(fit: Fitted) -> list[str]:

@@ -44,12 +44,18 @@ def quantity(
         possible = count <= size if family.proportions else True
         log_p = family.log_density(np.where(possible, count, 0), size, variables)
         f = jets.where(possible & (log_p.value != -np.inf), jets.exp(log_p), Jet(0.0))
+        if family.separable and not family.zeros:  # at a limit, the count is certain
+            certain = np.where(eta["mean"] > 0, size, 0)
+            f = jets.where(np.isinf(eta["mean"]), Jet(1.0 * (count == certain)), f)
     else:
         f = (family.count_mean if kind == "count" else family.mean)(size, variables)
         f = f / (size if family.proportions else 1.0)
     needed = eta if kind == "variance" else f.grad
     unknown = sum(np.isnan(eta[name]) for name in needed) + (f.value < -NOTHING)
-    return Jet(np.where(unknown, np.nan, np.where(f.value < NOTHING, 0.0, f.value)), f.grad)
+    nothing, value = f.value < NOTHING, f.value
+    if count is not None:  # far in a tail, a probability is small without being at a limit
+        nothing, value = nothing & (sum(map(np.isinf, eta.values())) > 0), np.minimum(value, 1)
+    return Jet(np.where(unknown, np.nan, np.where(nothing, 0.0, value)), f.grad)
 
 
 def delta(fit: Fitted, f: Jet, parts: dict[str, Part], eta: dict[str, Array], kind: str) -> Array:

@@ -93,7 +93,7 @@ def _observations(design: Design) -> str:
 
 def notes(fit: Fitted) -> list[str]:
     found = [*fit.findings.notes, *cautions.of_covariance(fit), *cautions.of_dispersion(fit)]
-    found += cautions.of_size(fit)
+    found += cautions.of_size(fit) + cautions.of_slight_spread(fit)
     return list(dict.fromkeys(found))
 
 

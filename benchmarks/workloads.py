@@ -52,8 +52,8 @@ def visits() -> tuple[str, str, pd.DataFrame]:
 
 def salamanders(groups: int | None = None) -> tuple[str, pd.DataFrame]:
     """The terms and the table: the real one, or a simulation of so many sites of 20 rows."""
-    real = pd.read_csv(PUBLIC / "sal.csv")
-    table = _as_numbers(real[["count", "spp", "mined"]])
+    real = pd.read_csv(Path(__file__).parents[1] / "data/salamanders.csv")
+    table = _as_numbers(real[["count", "species", "mined"]])
     terms, site = " + ".join(table.columns[1:]), pd.factorize(real["site"])[0]
     if groups:
         rng, site = np.random.default_rng(1), np.arange(20 * groups) // 20

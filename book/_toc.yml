@@ -38,6 +38,7 @@ parts:
     chapters:
       - file: cases/biochemists
       - file: cases/seizure_visits
+      - file: cases/salamanders
       - file: own_data
   - caption: Replication
     chapters:

@@ -94,6 +94,8 @@ def mixed():
 
 
 def public(name):
+    if name == "sal":  # the book's copy, under the name that R gives the species
+        return od.load("salamanders").rename(columns={"species": "spp"})
     return pd.read_csv(TESTS / f"analyses/{name}.csv")
 
 

@@ -13,6 +13,7 @@ from independent.fits import Counts, Glm, Proportions
 from independent.heagerty import Z
 from independent.inputs import Array, Results, columns, factor, group, load, named
 from independent.numerics import Maximum, maximise, root
+from independent.sites import Survey
 
 
 def interval(name: str, estimate: float, se: float, critical: float = Z) -> Results:
@@ -301,3 +302,31 @@ def biochemists() -> Results:
     yield "effect.sex_male.effect", as_women.mean() * np.expm1(top.at[1])
     yield "ratio.married_yes.p", wald_p(top, 2)
     yield "linear.married_yes", wald_p(Counts(columns(*background, mentor), y).maximum(), 2)
+
+
+def salamanders() -> Results:
+    survey = Survey()
+    p, plain = survey.p, survey.fit(survey.nb2)
+    small, mining = survey.small_sample(plain), np.eye(p)[-1]
+    t = stats.t.isf(0.025, survey.satterthwaite(small.at, mining))
+    yield "alpha", np.exp(small.at[p])
+    yield from ratio("site", small.at[-1], small.se[-1], label="estimate")
+    yield from ratio("ratio", small.at[p - 1], small.se[p - 1], t)
+    # Every species has as many rows, so the mean row weights them equally.
+    states = {"no": survey.X * (1 - mining), "yes": survey.X * (1 - mining) + mining}
+    for state, X in states.items():
+        log_mean = X.mean(axis=0) @ small.at[:p] + np.exp(2 * small.at[-1]) / 2
+        yield f"means.{state}.mean", np.exp(log_mean)
+
+    rivals = {
+        "nb2_sites": plain,
+        "nb1_sites": survey.fit(survey.nb1),
+        "nb2_pairs": survey.fit(survey.nested, -0.5),
+        "inflated_nb2_sites": survey.fit(survey.inflated, -1, *np.zeros(p - 1)),
+    }
+    for name, top in rivals.items():
+        means = {state: np.exp(X @ top.at[:p]) for state, X in states.items()}
+        if name.startswith("inflated"):
+            means = {s: means[s] * densities.logistic(-X @ top.at[-p:]) for s, X in states.items()}
+        yield f"checked.{name}.ratio", means["yes"].mean() / means["no"].mean()
+        yield f"checked.{name}.aic", 2 * (len(top.at) - top.value)

@@ -92,7 +92,9 @@ class SmallStudy:
 
 def both(name: str, truth: str, size: float, family: str = "", **options: Any) -> list[SmallStudy]:
     options["family"] = family or truth
-    samples = 1000 if "normal" in options["family"] or "group" in options else 2000  # those need quadrature
+    samples = (
+        1000 if "normal" in options["family"] or "group" in options else 2000
+    )  # those need quadrature
     return [SmallStudy(name, truth, size, options, small, samples) for small in (False, True)]
 
 

@@ -307,7 +307,7 @@ def biochemists() -> Results:
 def salamanders() -> Results:
     survey = Survey()
     p, plain = survey.p, survey.fit(survey.nb2)
-    small, mining = survey.small_sample(plain), np.eye(p)[-1]
+    small, mining = survey.small_sample(plain[0]), np.eye(p)[-1]
     t = stats.t.isf(0.025, survey.satterthwaite(small.at, mining))
     yield "alpha", np.exp(small.at[p])
     yield from ratio("site", small.at[-1], small.se[-1], label="estimate")
@@ -324,9 +324,9 @@ def salamanders() -> Results:
         "nb2_pairs": survey.fit(survey.nested, -0.5),
         "inflated_nb2_sites": survey.fit(survey.inflated, -1, *np.zeros(p - 1)),
     }
-    for name, top in rivals.items():
-        means = {state: np.exp(X @ top.at[:p]) for state, X in states.items()}
+    for name, (theta, aic) in rivals.items():
+        means = {state: np.exp(X @ theta[:p]) for state, X in states.items()}
         if name.startswith("inflated"):
-            means = {s: means[s] * densities.logistic(-X @ top.at[-p:]) for s, X in states.items()}
+            means = {s: means[s] * densities.logistic(-X @ theta[-p:]) for s, X in states.items()}
         yield f"checked.{name}.ratio", means["yes"].mean() / means["no"].mean()
-        yield f"checked.{name}.aic", 2 * (len(top.at) - top.value)
+        yield f"checked.{name}.aic", aic

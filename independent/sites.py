@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from independent import densities
 from independent.fits import Counts
 from independent.inputs import Array, columns, factor, load
-from independent.numerics import Maximum, covariance, gradient, maximise
+from independent.numerics import Maximum, covariance, gradient
 
 # The step is below any site's posterior standard deviation, and the ends are 6σ away or more.
 GRID = np.linspace(-6, 6, 81)
@@ -35,7 +36,8 @@ class Survey:
         # Rows alike in their covariates and count share a density, which is computed once.
         kinds, kind = np.unique(np.c_[self.X, self.y], axis=0, return_inverse=True)
         self.kind_X, self.kind_y = kinds[:, :-1], kinds[:, -1:]
-        pair, of_kind = factor_matrix(rows["site"] + " " + rows["species"]), np.eye(len(kinds))[kind]
+        of_kind = np.eye(len(kinds))[kind]
+        pair = factor_matrix(rows["site"] + " " + rows["species"])
         self.in_site, self.in_pair = self.site.T @ of_kind, pair.T @ of_kind
         self.pairs_of_site = (self.site.T @ pair > 0).astype(float)
         self.start = np.r_[Counts(self.X, self.y).at().coef, 0.1, -0.5]
@@ -70,15 +72,16 @@ class Survey:
         pairs = np.log(np.exp(self.in_pair @ self.counts(theta)) @ about_site)
         return self.over_sites(self.pairs_of_site @ pairs, theta)
 
-    def small_sample(self, top: Maximum) -> Maximum:
-        """NB2 by adjusted profile likelihood, starting from its maximum likelihood."""
-        p, bread = self.p, np.linalg.inv(np.linalg.inv(top.cov)[: self.p, : self.p])
+    def small_sample(self, theta: Array) -> Maximum:
+        """NB2 by adjusted profile likelihood, starting from the maximum-likelihood estimates."""
+        p = self.p
+        bread = covariance(lambda coef: self.nb2(np.r_[coef, theta[p:]]), theta[:p])
 
         def held(spreads: Array) -> Maximum:
             def loglik(coef: Array) -> complex:
                 return self.nb2(np.r_[coef, spreads])
 
-            coef = top.at[:p]
+            coef = theta[:p]
             for _ in range(20):
                 coef = coef + bread @ gradient(loglik, coef)
             return Maximum(coef, loglik(coef).real, covariance(loglik, coef))
@@ -87,8 +90,8 @@ class Survey:
             fit = held(spreads)
             return fit.value + np.linalg.slogdet(fit.cov)[1] / 2
 
-        spreads = top.at[p:]
-        for _ in range(4):
+        spreads = theta[p:]
+        for _ in range(3):
             slope, curvature = differences(cox_reid, spreads)
             spreads = spreads - np.linalg.solve(curvature, slope)
         # The coefficients' covariance for known α and σ, and what they inherit from those two.
@@ -111,8 +114,15 @@ class Survey:
         g = np.array([weights @ slope @ weights for slope in slopes])
         return 2 * (contrast @ cov @ contrast) ** 2 / (g @ np.linalg.solve(information, g))
 
-    def fit(self, loglik: Callable[[Array], complex], *further: float) -> Maximum:
-        return maximise(loglik, np.r_[self.start, further])
+    def fit(self, loglik: Callable[[Array], complex], *further: float) -> tuple[Array, float]:
+        """The estimates and the AIC, by a quasi-Newton search."""
+        top = optimize.minimize(
+            lambda theta: -loglik(theta).real,
+            np.r_[self.start, further],
+            jac=lambda theta: -gradient(loglik, theta),
+            tol=1e-7,
+        )
+        return top.x, 2 * (len(top.x) + top.fun)
 
 
 def factor_matrix(labels: pd.Series) -> Array:

@@ -24,6 +24,7 @@ SPECIES, HERDS = (
 TICKS = "TICKS ~ factor(YEAR) + scale(HEIGHT) + (1 | LOCATION/BROOD)"
 PEERS = {
     "nb2_sal": ("sal", "count ~ spp * mined", {"family": "nb2", "group": "site"}),
+    "nb2_additive_sal": ("sal", SPECIES, {"family": "nb2"}),
     "nb2_epil": ("epil", "y ~ lbase * trt + lage + V4 + (1 | subject)", {"family": "nb2"}),
     "betabinomial": ("cbpp", f"{HERDS} + (1 | herd)", {"family": "betabinomial"}),
     "zip_sal": ("sal", "count ~ mined + (1 | site)", {"zero": "~ mined"}),
@@ -46,6 +47,14 @@ def test_fits_agree_with_r_as_far_as_laplaces_approximation_allows(name):
     assert list(fit.bse) == near(list(peer["se"].values()), 0.03)
     spreads = fit.dispersion_table().filter(like="σ", axis=0)["estimate"]
     assert sorted(spreads) == pytest.approx(sorted(peer["re_sd"].values()), abs=0.07)
+
+
+@pytest.mark.parametrize("name", ["nb2_additive_sal", "zinb_sal", "hurdle_sal"])
+def test_the_salamanders_case_quotes_glmmtmb_rightly(name):
+    peer, page = R[name], (TESTS.parent / "casestudies/salamanders.md").read_text(encoding="utf-8")
+    rest = peer["coef"]["minedyes"], peer["se"]["minedyes"], peer["re_sd"]["site"]
+    row = " | ".join(["glmmTMB", f"{peer['ll']:.2f}", *(f"{x:.3f}" for x in rest)])
+    assert row.replace("-", "−") in page
 
 
 Z = np.linspace(-9, 9, 721)

@@ -28,6 +28,7 @@ QUICK = {
     "pumps": {"simulations": 19},
     "rat_pups": {"copies": 2, "resamples": 200},
     "robustness": {"samples": 20},
+    "salamanders": {"simulations": 19},
     "salmonella": {"resamples": 20, "experiments": 20},
     "seizure_visits": {"resamples": 20},
     "trout_eggs": {"simulations": 19},
@@ -116,6 +117,16 @@ def rat_pups(effect, noise):
     return rows.assign(alive_day21=noise.successes(rows["alive_day4"], logit, rows["diet"]))
 
 
+def salamanders(effect, noise):
+    """Twelve sites, which differ only if the counts are overdispersed."""
+    site, species = np.repeat(np.arange(12), 12), np.tile(np.repeat(["A", "B"], 6), 12)
+    mined, habitat = site % 2, np.linspace(-0.8, 0.8, 6)[site // 2] * noise.overdispersed
+    mean = np.exp(0.6 - 1.2 * effect * (mined - 0.5) - 0.5 * (species == "B") + habitat)
+    count = noise.counts(mean, 2 * site + (species == "B"))
+    state = np.where(mined, "yes", "no")
+    return pd.DataFrame({"site": site, "mined": state, "species": species, "count": count})
+
+
 def salmonella(effect, noise):
     dose = np.repeat([0, 10, 33, 100, 333, 1000], 4)
     mean = 40 * ((dose + 10) / 100) ** (0.6 * effect)
@@ -146,6 +157,7 @@ MAKERS = {
     maker.__name__: maker
     for maker in (biochemists, fabric, mites, orobanche, prostate, pumps, rat_pups, salmonella)
 } | {
+    "salamanders": salamanders,
     "seizures": seizures,
     "seizure_visits": seizures,
     "teratology": teratology,

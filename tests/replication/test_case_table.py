@@ -101,6 +101,10 @@ def test_every_case_takes_its_own_table_renamed_and_refuses_less(case):
         ("orobanche", {"link": "square"}, "square"),
         ("robustness", {"mixing": "beta"}, "beta"),
         ("robustness", {"sizes": [10, 20]}, "multiples of three"),
+        ("salamanders", {"family": "quasipoisson"}, "likelihood"),
+        ("salamanders", {"formula": "count ~ species * mined"}, "mined as a plain term"),
+        ("salamanders", {"formula": "count ~ mined + (1 | site)"}, "the case adds it"),
+        ("salamanders", {"zero_formula": "~ depth"}, "depth"),
         ("salmonella", {"copies": 0}, "copies must be"),
         ("seizure_visits", {"formula": "seizures ~ treatment + weight"}, "weight"),
         ("seizures", {"response": "y5"}, "y5"),
@@ -114,3 +118,18 @@ def test_a_wrong_parameter_is_refused_before_the_kernel_starts(case, parameters,
     with pytest.raises(od.InputError, match=message) as caught:
         rerun(case, **parameters)
     assert "Error" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.assign(site=d["visit"]), "same in every row of a site"),
+        (lambda d: d.assign(site=d["mined"]), "at least 2 mined sites"),
+        (lambda d: d.assign(site=d.index), "several rows from a site"),
+        (lambda d: d.assign(count=d["count"] + 1), "some counts of 0"),
+    ],
+)
+def test_salamanders_refuses_another_design(change, message):
+    change(od.load("salamanders")).to_csv("mine.csv", index=False)
+    with pytest.raises(od.InputError, match=message):
+        rerun("salamanders", data_file="mine.csv")

@@ -50,6 +50,11 @@ REPORTS = {
         "the treatment raises survival",
         r"correlations 0\.00 for the treated and 0\.00.* evidence of harm",
     ),
+    "salamanders": (
+        "between sites was 0.* do not show which kind of site has more",
+        "between sites was 0.* more salamanders were found at mined sites",
+        r"alpha = 0\.00.* estimated as zero.* fewer salamanders were found at mined sites",
+    ),
     "salmonella": (
         "varied more than the Poisson.* do not show that the chemical is mutagenic",
         "the opposite of what this model expects of a mutagen",
@@ -85,6 +90,7 @@ ORIGINAL_ONLY = {
     "prostate": ["United States", "how it fails", "two camps"],
     "pumps": ["ten pumps", "looks decisive", "probably worse"],
     "rat_pups": ["Pregnant rats", "model does not fit", "This is bias"],
+    "salamanders": ["mountaintop", "VF-3", "So the answer is", "glmmTMB", "fitted better"],
     "salmonella": ["quinoline", "how it fails", "Both reject"],
     "seizure_visits": ["Rows are not independent", "suggests a benefit"],
     "seizures": ["last two weeks", "effect doubled", "suggests a benefit"],
@@ -145,6 +151,17 @@ def test_salmonella_on_poisson_noise_with_names_of_its_own(saved):
     assert values["held_alpha"] != 0.0533
 
 
+def test_salamanders_with_names_of_its_own_and_no_species(saved):
+    rows = table("salamanders", "reversed").drop(columns="species")
+    file = saved(rows.set_axis(["plot", "burnt", "beetles"], axis=1).replace({"yes": "B"}))
+    names = {"columns": "site=plot, mined=burnt, count=beetles", "levels": "yes=B"}
+    models = {"formula": "count ~ mined", "zero_formula": "~ 1"}
+    text, report, _ = page("salamanders", data_file=file, **names, **models)
+    assert "We count the sites that have nothing but zeros" in text
+    assert "pairs" not in text
+    assert "more salamanders were found" in report
+
+
 @pytest.mark.parametrize(
     ("case", "parameters", "present", "absent"),
     [
@@ -158,6 +175,8 @@ def test_salmonella_on_poisson_noise_with_names_of_its_own(saved):
         ("trout_eggs", {"link": "logit"}, "times the odds of death", "times the hazard"),
         ("biochemists", {"background": "married"}, "Doubling", "Men published"),
         ("seizure_visits", {"formula": "seizures ~ treatment"}, "the formula", "adjusting for"),
+        ("salamanders", {"family": "poisson"}, "We used a Poisson model", "(NB2) regression"),
+        ("salamanders", {"zero_formula": "~ mined"}, "with zero inflation", "the hurdle loses"),
         ("rat_pups", {"method": "pl"}, "with one parameter.", "estimated by moments"),
         # The simulations have no data: the likelihood's error is absent, reversed, or has no cause.
         ("robustness", {"mixing": "gamma"}, "is consistent for", "limit is too small"),

@@ -39,6 +39,7 @@ parts:
     chapters:
       - file: cases/biochemists
       - file: cases/seizure_visits
+      - file: cases/salamanders
       - file: own_data
   - caption: Replication
     chapters:

@@ -75,7 +75,8 @@ def maximise(
 
     for iteration in range(_ITERATIONS):
         stalled = length[going] < _STALLED
-        done = decrement[going] < np.where(stalled, _NEAR_ENOUGH, TOLERANCE)
+        at_its_best = stalled | (objective.by_differences and iteration >= 2 * _SETTLING)
+        done = decrement[going] < np.where(at_its_best, _NEAR_ENOUGH, TOLERANCE)
         converged[going[done]] = True
         going = going[~done & ~stalled]
         if not len(going):

@@ -41,6 +41,7 @@ class Restricted(Objective):
     """The adjusted profile, as a function of the ``active`` predictors alone."""
 
     family: Family
+    by_differences = True
 
     @classmethod
     def of(cls, family: Family, problem: Problem) -> Restricted:

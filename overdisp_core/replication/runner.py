@@ -14,6 +14,7 @@ from threading import Event
 import joblib
 import papermill
 from nbformat import NotebookNode
+from nbformat.v4 import new_output
 from papermill.execute import remove_error_markers
 
 from overdisp_core.errors import InputError
@@ -77,6 +78,7 @@ def _execute(job: Job, stop: Event) -> Run:
     start = time.perf_counter()
     notebook, error = copy.deepcopy(job.notebook), None
     started: list[NotebookNode] = []  # papermill fills in a copy, and returns it only on success
+    running: list[NotebookNode] = []  # the cell that the kernel has been sent and not answered
     with closing(asyncio.new_event_loop()) as loop:
         asyncio.set_event_loop(loop)
         with private_kernel(stop, job.figures) as kernel:
@@ -88,12 +90,20 @@ def _execute(job: Job, stop: Event) -> Run:
                     progress_bar=False,
                     km=kernel,
                     on_notebook_start=lambda notebook: started.append(notebook),
+                    on_cell_execute=lambda cell, **_: running.append(cell),
+                    on_cell_executed=lambda **_: running.clear(),
                 )
             except papermill.PapermillExecutionError as failure:
                 first_line = failure.source.strip().partition("\n")[0]
                 error = f"{failure.ename}: {failure.evalue} (in the cell `{first_line}`)"
             except RuntimeError as failure:  # the kernel died, or never started
                 error = str(failure)
+                # A dead kernel reports no error, and may or may not have numbered its last cell.
+                for cell in running:
+                    name = type(failure).__name__
+                    cell.outputs.append(
+                        new_output("error", ename=name, evalue=error, traceback=[error])
+                    )
     seconds = time.perf_counter() - start
     if not error:
         return Run(job, notebook, _tidy(notebook), seconds)

@@ -96,7 +96,12 @@ def test_run_with_changed_parameters_disowns_the_published_numbers(overdisp):
 
 @pytest.mark.parametrize(
     ("code", "reason"),
-    [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "Kernel died")],
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("import os; os._exit(1)", "Kernel died"),
+        # The pause lets the kernel announce the cell's number before it dies.
+        ("import os, time; time.sleep(0.5); os._exit(1)", "Kernel died"),
+    ],
 )
 def test_a_failed_run_keeps_its_partial_notebook_and_the_earlier_output(overdisp, code, reason):
     add_cell(f"{code}\n\n# %% [markdown]\n# Still {{glue:text}}`total`.")
@@ -110,6 +115,7 @@ def test_a_failed_run_keeps_its_partial_notebook_and_the_earlier_output(overdisp
     partial = Path("out/mine.failed.ipynb").read_text()
     assert "The total is 6." in partial
     assert "Still" not in partial
+    assert reason in partial
     assert "Printed against computed" not in partial
 
 

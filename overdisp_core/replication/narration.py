@@ -29,6 +29,7 @@ _METHODS = {
     "moments": "the method of moments",
     "pl": "pseudo-likelihood",
     "eql": "extended quasi-likelihood",
+    "quadratic": "the optimal quadratic estimating equation",
     "ql-ml": "quasi-likelihood with a maximum-likelihood dispersion",
 }
 

@@ -2,11 +2,13 @@
 
 import pytest
 
+import overdisp_core as od
 from overdisp_core.errors import InputError
+from overdisp_core.models.family import QUASI_METHODS
 from overdisp_core.publishing.glue import Glue, sources_of
 from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.replication.ledger import Check, Row
-from overdisp_core.replication.narration import formatted, narrate
+from overdisp_core.replication.narration import analysis, formatted, narrate, notice
 from overdisp_core.replication.passages import Changes, check_marks
 
 ROW = Row("a.k", "dean1992", "Table 1", "-.5", "exact", "<i>x</i>\n\n{eval}`1`", -0.5, 0.05)
@@ -35,6 +37,12 @@ def glue():
 )
 def test_formats(value, spec, text):
     assert formatted(value, spec) == text
+
+
+@pytest.mark.parametrize("method", ["ml", "ql-ml", *QUASI_METHODS])
+def test_every_method_has_words(method):
+    fit = od.fit("faults ~ log(length)", od.load("fabric"), "nb2", method)
+    assert analysis(fit)["words"].startswith("a negative binomial (NB2) model, fitted by ")
 
 
 def test_roles_are_filled_in_prose_and_directives_but_not_in_code(glue):

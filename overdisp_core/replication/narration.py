@@ -10,6 +10,7 @@ from overdisp_core.replication.recorder import Value
 
 # Where a number goes: its name, and then its format if it has one.
 SLOT = re.compile(r"⟦([^:⟧]+)(?::([^⟧]*))?⟧")
+_LEVEL, _MOST_DIGITS = 0.05, 5
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _FAMILIES = {
     "nb1": "negative binomial (NB1)",
@@ -85,7 +86,7 @@ def formatted(value: Value, spec: str) -> str:
     """A value as prose: a true minus sign, powers of ten written out, and text kept as text.
 
     Besides Python's formats, ``.2s`` gives two significant digits, and ``.2p`` gives a p-value
-    with its sign, as "= 0.03" or "< 0.01".
+    with its sign, as "= 0.03" or "< 0.01", and with more digits where it would round to 0.05.
     """
     if isinstance(value, str):
         return re.sub(r"[^\w\s.,;'%()-]|_", lambda m: f"&#{ord(m[0])};", " ".join(value.split()))
@@ -96,11 +97,21 @@ def formatted(value: Value, spec: str) -> str:
     if own := re.fullmatch(r"\.(\d+)([ps])", spec):
         digits = int(own[1])
         if own[2] == "p":
-            least = 10**-digits
-            return f"< {least:.{digits}f}" if value < least / 2 else f"= {value:.{digits}f}"
+            return _p_value(value, digits)
         size = int(f"{value:.{digits - 1}e}".partition("e")[2] or 0)
         spec = f",.{max(digits - 1 - size, 0)}f" if abs(size) < 6 else f".{digits - 1}e"
     text = format(value, spec)
     if power := re.fullmatch(r"(.*\d)e([+-]\d+)", text):
         text = f"{power[1]} × 10{str(int(power[2])).translate(_SUPERSCRIPTS)}"
     return re.sub(r"^-(?=[0.]*%?$)", "", text).replace("-", "−")
+
+
+def _p_value(p: float, digits: int) -> str:
+    """A p-value with its sign, rounded so that its side of the 5% level still shows."""
+    least = 10**-digits
+    if p < least:
+        return f"< {least:.{digits}f}"
+    for places in range(digits, max(digits, _MOST_DIGITS) + 1):
+        if p == _LEVEL or round(p, places) != _LEVEL:
+            return f"= {p:.{places}f}"
+    return f"{'<' if p < _LEVEL else '>'} {_LEVEL}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import overdisp_core as od
 from overdisp_core.errors import ConvergenceError, InputError, OverdispWarning
+from overdisp_core.models.registry import FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,8 +72,25 @@ def case_table(
             with _naming(file or name):
                 _check_size(od.fit(model, table, **plain), model)
             if len(plain) < len(options):
-                od.fit(model, table, **options)
+                _try_analysis(model, table, options)
     return table
+
+
+def _try_analysis(model: str, table: "pd.DataFrame", options: Mapping[str, Any]) -> None:
+    """Fit the chosen analysis. A case's reader cannot follow the fit's advice to change trials."""
+    try:
+        od.fit(model, table, **options)
+    except InputError:
+        family = FAMILIES.get(str(options.get("family")))
+        has_trials = "trials" in options or "cbind" in model
+        if family is None or family.proportions == has_trials:
+            raise
+        kinds = ["counts with no number of trials", "successes out of a number of trials"]
+        suitable = [name for name, other in FAMILIES.items() if other.proportions == has_trials]
+        raise InputError(
+            f"the family {family.name!r} is for {kinds[not has_trials]}, but this case has "
+            f"{kinds[has_trials]}; choose from {_listed(suitable)}"
+        ) from None
 
 
 @contextmanager
@@ -121,13 +139,14 @@ def _renamed(
     table: "pd.DataFrame", needs: Mapping[str, Kind], theirs: Mapping[str, str]
 ) -> "pd.DataFrame":
     """The needed columns under the case's names, then the rest, which a formula may use."""
-    sources = [_as_spelt(theirs.get(column, column), list(table)) for column in needs]
+    headings = list(table)
+    sources = [_as_spelt(theirs.get(column, column), headings) for column in needs]
     for (column, kind), source in zip(needs.items(), sources, strict=True):
         if kind == "id" and source not in table and column not in theirs:
             table[column] = range(1, len(table) + 1)
     if absent := [(c, s) for c, s in zip(needs, sources, strict=True) if s not in table]:
         raise InputError(
-            f"no column {_listed([source for _, source in absent])} among {_listed(list(table))}; "
+            f"no column {_listed([source for _, source in absent])} among {_listed(headings)}; "
             f"give your names in the parameter columns, as in {absent[0][0]}=NAME"
         )
     rest = [column for column in table if column not in {*sources, *needs}]

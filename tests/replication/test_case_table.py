@@ -53,6 +53,8 @@ def test_headings_may_differ_in_case():
     ("rows", "options", "message"),
     [
         (PUMPS.drop(columns="kilohours"), [], "no column 'kilohours' among 'pump', 'mode'"),
+        (PUMPS[["mode", "failures"]], [], "no column 'kilohours' among 'mode', 'failures';"),
+        (PUMPS, ["family", "binomial"], "this case has counts with no number of trials"),
         (PUMPS, ["columns", "mode=duty"], "no column 'duty'"),
         (PUMPS, ["columns", "duty=mode"], "'duty' is not among the case's columns"),
         (PUMPS, ["columns", "mode"], "write columns as OURS=YOURS"),
@@ -99,6 +101,9 @@ def test_every_case_takes_its_own_table_renamed_and_refuses_less(case):
         ("pumps", {"columns": "mode=duty"}, "a file of your own, and none was given"),
         ("mites", {"family": "quasipoisson"}, "must be a distribution"),
         ("orobanche", {"link": "square"}, "square"),
+        ("orobanche", {"family": "nb2"}, "this case has successes .* choose from 'binomial'"),
+        ("rat_pups", {"method": "ml"}, "cannot be fitted by method='ml'"),
+        ("seizure_visits", {"family": "binomial"}, "this case has counts"),
         ("robustness", {"mixing": "beta"}, "beta"),
         ("robustness", {"sizes": [10, 20]}, "multiples of three"),
         ("salmonella", {"copies": 0}, "copies must be"),

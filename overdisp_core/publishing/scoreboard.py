@@ -31,8 +31,10 @@ _ALWAYS_COUNTED = ("agrees", "explained", "unexplained")
 def published_section(checks: Sequence[Check]) -> str:
     """The last section of a case: what was found of print, then of its own conclusions."""
     published = [check for check in checks if check.published]
-    own = [check for check in checks if not check.published]
-    parts = [f"## Against {'the published numbers' if published else 'a second implementation'}"]
+    own = [check for check in checks if check.row and not check.published]
+    unlisted = [check for check in checks if check.row is None]
+    only_own = own and not published
+    parts = [f"## Against {'a second implementation' if only_own else 'the published numbers'}"]
     if published:
         counts = Counter(map(_outcome, published))
         rows = [f"| {phrase} | {counts[key]} |" for key, phrase in _PHRASES.items() if counts[key]]
@@ -47,6 +49,11 @@ def published_section(checks: Sequence[Check]) -> str:
             "The numbers under “What to report” were also computed by a second implementation. "
             f"It confirms {passed} of {len(own)}.",
             _folded("Independent against computed values", own),
+        ]
+    if unlisted:
+        parts += [
+            f"The ledger lacks {len(unlisted)} of the recorded numbers.",
+            _folded("Recorded values with nothing to check them against", unlisted),
         ]
     return "\n\n".join(parts) + "\n"
 
@@ -68,7 +75,7 @@ def comparison(checks: Sequence[Check]) -> str:
         cells = [name, _reference(check), _computed(check), outcome + mark]
         kind = "differs" if outcome in (*DISAGREEMENTS, "FAILS") else "agrees"
         lines.append(f'<tr class="{kind}">{_cells("td", cells)}</tr>')
-    reference = "Printed" if any(check.published for check in checks) else "Independent"
+    reference = "Independent" if all(c.row and not c.published for c in checks) else "Printed"
     head = _cells("th", ["Quantity", reference, "Computed", "Verdict"])
     footnotes = "".join(f"<li>{_text(note)}</li>" for note in notes)
     return _table("comparison", head, lines, f"<ol>{footnotes}</ol>" if notes else "")

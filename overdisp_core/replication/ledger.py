@@ -90,7 +90,7 @@ class Check:
 
     @property
     def published(self) -> bool:
-        return self.row is None or self.row.published
+        return self.row is not None and self.row.published
 
     @property
     def passed(self) -> bool:

@@ -40,11 +40,13 @@ class Verification:
         if not self.checks:
             return "No published numbers to check."
         published = [check for check in self.checks if check.published]
-        own = [check for check in self.checks if not check.published]
+        own = [check for check in self.checks if check.row and not check.published]
         lines = [
             *_findings(published, "published number{s}"),
             *_findings(own, 'number{s} under "What to report"'),
         ]
+        if unlisted := sum(check.row is None for check in self.checks):
+            lines.append(f"Recorded, but not in the ledger and so failing: {unlisted:,}.")
         if self.passed_over:
             lines.append(f"Recorded, but not in the ledger and not checked: {self.passed_over:,}.")
         return "\n".join(lines if self.problems else [*lines, "No check fails."])

@@ -83,6 +83,11 @@ def test_partial_passes_over_what_the_ledger_lacks(overdisp, manual):
     Path("my_numbers.csv").write_text(manual("text"), encoding="utf-8")
     status, out, _ = overdisp("verify", *OWN)
     assert (status, out.splitlines()[0]) == (1, "my_case.spare: not in the ledger; computed 7")
+    assert out.splitlines()[1:] == [
+        "4 published numbers:",
+        "  4 agree with print (3 exact, 1 close)",
+        "Recorded, but not in the ledger and so failing: 1.",
+    ]
     status, out, _ = overdisp("verify", *OWN, "--partial")
     assert status == 0
     assert "4 agree with print" in out

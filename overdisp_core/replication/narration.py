@@ -78,7 +78,10 @@ def notice(changes: Changes, marked: bool = True) -> str:
         return " ".join(said)
     said.append("The text below is only what holds for this run.")
     if any(name.endswith("_file") for name in changes.parameters):
-        said.append("It keeps the original's setting, and its names for the columns and levels.")
+        names = "columns and levels" if "levels" in changes.parameters else "columns"
+        said.append(f"It keeps the original's setting, and its names for the {names}.")
+        if "levels" not in changes.parameters:
+            said.append("Any groups have the names that they have in your table.")
     return " ".join(said)
 
 

@@ -52,6 +52,13 @@ def test_every_method_has_words(method):
     assert analysis(fit)["words"].startswith("a negative binomial (NB2) model, fitted by ")
 
 
+def test_the_notice_says_whose_names_the_levels_have():
+    own = notice(Changes({"data_file": "a.csv"}))
+    mapped = notice(Changes({"data_file": "a.csv", "levels": "standby=B"}))
+    assert ("in your table" in own, "columns and levels" in own) == (True, False)
+    assert ("in your table" in mapped, "columns and levels" in mapped) == (False, True)
+
+
 def test_roles_are_filled_in_prose_and_directives_but_not_in_code(glue):
     code = "````md\n```{note}\n{glue:text}`k`\n```\n````\n\n`` {glue:text}`k` ``\n"
     prose = "```{note}\n$k = {glue:text}`k:.1f`$, {glue:text}`b::n`, {printed}`a.k`\n```\n"

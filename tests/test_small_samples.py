@@ -10,6 +10,7 @@ from samples import TESTS, F, mixed, near
 from scipy import stats
 
 import overdisp_core as od
+from overdisp_core.estimators.restricted import Restricted
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
 R = json.loads((TESTS / "peers/effects.json").read_text())
@@ -154,3 +155,11 @@ def test_what_it_cannot_adjust_is_refused(options, words):
 def test_a_fit_with_no_estimated_variance_says_that_nothing_changed():
     assert "nothing to adjust" in str(small("y ~ x"))
     assert "small_sample" not in str(od.fit("y ~ x", FEW)) + str(od.fit("y ~ x", mixed(), "nb2"))
+
+
+def test_the_adjustment_settles_when_a_zero_part_is_barely_determined(monkeypatch):
+    calls, evaluate = [], Restricted.__call__
+    monkeypatch.setattr(Restricted, "__call__", lambda *a: calls.append(1) or evaluate(*a))
+    model = "count ~ species + mined + (1 | site)", od.load("salamanders"), "nb2"
+    od.fit(*model, zero="~ mined", small_sample=True)
+    assert len(calls) < 20

@@ -34,6 +34,8 @@ class Objective:
 
     noise: ClassVar[float] = 1e-9
     """A fall in the value that is too small to count against a step."""
+    by_differences: ClassVar[bool] = False
+    """Whether its gradient is numerical, so that Newton's method may stop short of precision."""
 
     def __call__(self, coef: Array, which: Array) -> tuple[Array, Array, Array]:
         """Value, gradient and Hessian at each row of ``coef``, for the replicates ``which``."""

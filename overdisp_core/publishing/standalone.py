@@ -1,7 +1,5 @@
 """A portable notebook as one HTML page, which needs no other file and no network."""
 
-import hashlib
-from base64 import b64encode
 from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
@@ -14,27 +12,8 @@ from nbformat import NotebookNode
 
 from overdisp_core.publishing.portable import TEXT_TAG
 from overdisp_core.replication.notebooks import tags
+from overdisp_core.webpage import webpage
 
-# The policy lets MathJax run, and has the browser refuse every other script and every request.
-_PAGE = """<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src {allowed}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-{style}</style>
-</head>
-<body>
-<main>
-{body}
-</main>
-{script}
-</body>
-</html>
-"""
 _MATHJAX = "static/mathjax/tex-svg-full.js"
 _SETTINGS = "window.MathJax = {startup: {elements: ['.math']}, options: {enableMenu: false}};\n"
 
@@ -43,13 +22,11 @@ def html_page(notebook: NotebookNode, title: str) -> str:
     """The notebook's text, tables and figures, with its code folded."""
     markdown = MarkdownIt().enable("table").use(dollarmath_plugin, renderer=_math)
     body = "\n".join(piece for cell in notebook.cells for piece in _pieces(cell, markdown))
-    script, allowed = "", "'none'"
+    code = ""
     if 'class="math' in body:
         code = _SETTINGS + files("sphinx-mathjax-offline").joinpath(_MATHJAX).read_text("utf-8")
-        script = f"<script>{code}</script>"
-        allowed = f"'sha256-{b64encode(hashlib.sha256(code.encode()).digest()).decode()}'"
     style = Path(__file__).with_name("standalone.css").read_text(encoding="utf-8")
-    return _PAGE.format(title=escape(title), style=style, body=body, script=script, allowed=allowed)
+    return webpage(title, style, body, code)
 
 
 def _pieces(cell: NotebookNode, markdown: MarkdownIt) -> Iterator[str]:

@@ -2,11 +2,13 @@
 
 import pytest
 
+import overdisp_core as od
 from overdisp_core.errors import InputError
+from overdisp_core.models.family import QUASI_METHODS
 from overdisp_core.publishing.glue import Glue, sources_of
 from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.replication.ledger import Check, Row
-from overdisp_core.replication.narration import formatted, narrate
+from overdisp_core.replication.narration import analysis, formatted, narrate, notice
 from overdisp_core.replication.passages import Changes, check_marks
 
 ROW = Row("a.k", "dean1992", "Table 1", "-.5", "exact", "<i>x</i>\n\n{eval}`1`", -0.5, 0.05)
@@ -29,12 +31,32 @@ def glue():
         (0.01234, ".2s", "0.012"),
         (0.031, ".2p", "= 0.03"),
         (0.004, ".2p", "< 0.01"),
+        (0.0007, ".3p", "< 0.001"),
+        (0.0493, ".2p", "= 0.049"),
+        (0.0504, ".2p", "= 0.0504"),
+        (0.04996, ".3p", "= 0.04996"),
+        (0.0499999, ".3p", "< 0.05"),
+        (0.0500001, ".2p", "> 0.05"),
+        (0.05, ".2p", "= 0.05"),
         (float("inf"), ".2f", "∞"),
         ("<b>*x*", "", "&#60;b&#62;&#42;x&#42;"),
     ],
 )
 def test_formats(value, spec, text):
     assert formatted(value, spec) == text
+
+
+@pytest.mark.parametrize("method", ["ml", "ql-ml", *QUASI_METHODS])
+def test_every_method_has_words(method):
+    fit = od.fit("faults ~ log(length)", od.load("fabric"), "nb2", method)
+    assert analysis(fit)["words"].startswith("a negative binomial (NB2) model, fitted by ")
+
+
+def test_the_notice_says_whose_names_the_levels_have():
+    own = notice(Changes({"data_file": "a.csv"}))
+    mapped = notice(Changes({"data_file": "a.csv", "levels": "standby=B"}))
+    assert ("in your table" in own, "columns and levels" in own) == (True, False)
+    assert ("in your table" in mapped, "columns and levels" in mapped) == (False, True)
 
 
 def test_roles_are_filled_in_prose_and_directives_but_not_in_code(glue):

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import overdisp_core as od
 from overdisp_core.errors import ConvergenceError, InputError, OverdispWarning
-from overdisp_core.models.registry import FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +77,8 @@ def case_table(
 
 def _try_analysis(model: str, table: "pd.DataFrame", options: Mapping[str, Any]) -> None:
     """Fit the chosen analysis. A case's reader cannot follow the fit's advice to change trials."""
+    from overdisp_core.models.registry import FAMILIES
+
     try:
         od.fit(model, table, **options)
     except InputError:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..models.family import Family
 from ..models.jets import constants
-from ..models.links import EDGE
+from ..models.links import EDGE, LOG
 from ..models.quadrature import decreasing_root
 from . import equations
 from .likelihood import base_fit, least_squares, log_likelihood, maximum_likelihood
@@ -55,6 +55,11 @@ def by_moments(model: Model, problem: Problem, coef: Array) -> Solution:
     (parameter,), which = problem.parameters, np.arange(len(coef))
     at, data = problem.blocks["dispersion"].start, problem.data
     target = np.broadcast_to(data.weights * data.c, (len(coef), problem.n)).sum(axis=1)
+    if model.family.constant_factor and parameter.link is LOG:  # X² is inversely proportional to φ
+        X2 = Objective(problem, equations.squares(model))
+        ratio = X2(problem.at_level(coef, "dispersion", 0.0), which)[0] / target
+        coef = problem.at_level(coef, "dispersion", np.maximum(np.log(ratio), -EDGE))
+        return Solution.at(coef, np.zeros(len(coef)), (target > 0) & np.isfinite(ratio))
     X2 = Objective(problem, equations.squares(model), ["dispersion"])
 
     def excess(level: Array, some: Array = which) -> tuple[Array, Array]:

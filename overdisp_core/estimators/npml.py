@@ -21,6 +21,10 @@ from .problem import Predictor, Problem
 from .search import climb_to_edges, highest
 
 _WORTH_A_POINT = 1e-6
+_FEW_POINTS = 3
+_SPARE = 5  # the most points that an open-ended search on long data tries to do without
+_LONG = 2000  # rows, with fewer of which every start is cheap
+_AT_PEAK = 2  # the first starts, which put a point where the gradient function is highest
 
 
 def with_points(family: MassPoints, problem: Problem, count: int) -> tuple[MassPoints, Problem]:
@@ -100,17 +104,25 @@ def _starts(family: MassPoints, problem: Problem, coef: Array) -> Iterator[Array
     log_weight = np.tile(np.maximum(log_weight, -4), (count, 1))
     for scale in (0.5, 1.5):
         yield _pack(even, scale * spread * nodes / np.sqrt(points), log_weight)
-    if points < 4:  # with few points, the maxima differ in which rows go with which point
+    if (
+        points <= _FEW_POINTS
+    ):  # with few points, the maxima differ in which rows go with which point
         shake = np.random.default_rng(points).standard_normal((12, mean.stop))
         size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=1e-300)
         for direction in np.pad(shake / size[:, None], ((0, 0), (0, beta.shape[1] - mean.stop))):
             yield _pack(even + 2 * spread * direction, spread * nodes, 0 * log_weight)
 
 
+def _in_turn(starts: list[Array], open_ended: bool) -> list[list[Array]]:
+    """When the search only ends where no start gains, the later ones can wait for that point."""
+    return [starts[:_AT_PEAK], starts[_AT_PEAK:]] if open_ended else [starts]
+
+
 def _fewer(problem: Problem, coef: Array) -> Iterator[Array]:
-    """Ways to remove one point."""
+    """Ways to remove one point: first those that are light, and close to another."""
     beta, z, log_p = _unpack(problem, coef)
-    for k in range(z.shape[1]):
+    nearest = np.sort(np.abs(z[0] - z[0, :, None]))[:, 1]
+    for k in np.argsort(np.exp(log_p[0]) * nearest**2, kind="stable"):
         yield _pack(beta, np.delete(z, k, axis=1), np.delete(log_p, k, axis=1))
 
 
@@ -140,7 +152,7 @@ def mass_points(family: MassPoints, problem: Problem) -> tuple[MassPoints, Probl
     The search goes up to one point more than is wanted and then down again, because the way
     to the best fit with K points often leads through one with K + 1.
     """
-    most = family.points or MOST_POINTS
+    most, open_ended = family.points or MOST_POINTS, not family.points and problem.n > _LONG
     family, problem = with_points(family, problem, 1)
     plain = problem.ungrouped(_without_points(problem).predictors)
     first = maximum_likelihood(family.inner, plain) if family.inner else base_fit(family, problem)
@@ -152,12 +164,14 @@ def mass_points(family: MassPoints, problem: Problem) -> tuple[MassPoints, Probl
         starts = list(_starts(family, problem, best.coef))
         best = _with_spare(problem, best)
         family, problem = with_points(family, problem, count)
-        if not _improve(family, problem, best, starts):
+        turns = _in_turn(starts, open_ended and count > _FEW_POINTS + 1)
+        if not any(_improve(family, problem, best, some) for some in turns):
             break
         ladder.append((family, problem, best))
     chosen = ladder[:most][-1]
     for lower, upper in reversed(list(pairwise(ladder))):
-        _improve(*lower, list(_fewer(upper[1], upper[2].coef)))
+        starts = list(_fewer(upper[1], upper[2].coef))
+        _improve(*lower, starts[:_SPARE] if open_ended else starts)
         if lower is not chosen and np.any(lower[2].value < chosen[2].value - 2 * _WORTH_A_POINT):
             break
         chosen = lower

@@ -19,6 +19,8 @@ from ..models.jets import Jet
 from .latent import LatentObjective
 from .matrices import weighted_gram
 
+_NO_SHARE = -300.0  # its exponential is nothing, even beside the square of a mean at a limit
+
 
 @dataclass(frozen=True, kw_only=True)
 class PointsObjective(LatentObjective):
@@ -55,7 +57,7 @@ class PointsObjective(LatentObjective):
         variables = {k: Jet.variable(k, e) for k, e in eta.items()}
         f = family.shifted_kernel(data.y, data.size, variables, z)
         log_total, p = jets.normalise(mass)
-        each, posterior = jets.normalise(f.value + (mass - log_total))
+        each, posterior = jets.normalise(f.value + (mass - log_total), _NO_SHARE)
         w = np.broadcast_to(data.weights, each.shape)
         value += np.where(w > 0, w * (each + family.saturated(data.y, data.size)), 0).sum(axis=1)
 

@@ -165,6 +165,17 @@ def log_expit(x: Jet) -> Jet:
     return x.apply(np.minimum(x.value, 0) - np.log1p(small), derivatives)
 
 
+def log_add_exp(a: Jet, b: Jet) -> Jet:
+    """log(exp(a) + exp(b)). Its derivatives weigh those of a and b by their shares."""
+    apart = np.minimum(np.abs(a.value - b.value), 700)  # exp is slow where it underflows
+    small, larger = np.exp(-apart), a.value > b.value
+    most = 1 / (1 + small)
+    least = small * most
+    shares, both = (np.where(larger, most, least), np.where(larger, least, most)), most * least
+    value = np.maximum(a.value, b.value) + np.log1p(small)
+    return chain(value, (a, b), shares, {(0, 0): both, (0, 1): -both, (1, 1): both})
+
+
 def log1mexp(x: Jet) -> Jet:
     """log(1 - exp(x)) for negative x."""
     return log(-expm1(x))
@@ -184,10 +195,15 @@ def clip(x: Jet, limit: float) -> Jet:
     return Jet(np.minimum(np.maximum(x.value, -limit), limit), x.grad, x.hess)
 
 
-def normalise(log_terms: Array) -> tuple[Array, Array]:
-    """The log of the sum of exp(log_terms) down the first axis, and each term's share."""
+def normalise(log_terms: Array, floor: float | None = None) -> tuple[Array, Array]:
+    """The log of the sum of exp(log_terms) down the first axis, and each term's share.
+
+    A ``floor`` under the log of a share saves time, since exp is slow where it underflows.
+    """
     top = log_terms.max(axis=0)
     shares = log_terms - top
+    if floor is not None:
+        np.maximum(shares, floor, out=shares)
     total = np.exp(shares, out=shares).sum(axis=0)
     shares /= total
     return top + np.log(total), shares

@@ -13,6 +13,8 @@ from .family import Family, Parameter
 from .jets import Eta, Jet
 from .links import EDGE, LOGIT
 
+_NEVER = -np.finfo(float).max  # the log of a probability of zero, kept finite for subtraction
+
 
 @dataclass(frozen=True, kw_only=True)
 class ExtraZeros(Family):
@@ -106,11 +108,9 @@ class ExtraZeros(Family):
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         counted = self._log_share(size, eta) + self.counts.log_density(y, size, eta)
         zero = LOGIT.log_inverse(self._logit(eta))
-        if not self.hurdle:  # log(exp(zero) + exp(counted)), from the larger of the two
-            larger = zero.value > counted.value
-            a, b = jets.where(larger, zero, counted), jets.where(larger, counted, zero)
-            zero = a - jets.log_expit(a - b)
-        return jets.where(y == 0, zero, counted)
+        if self.hurdle:
+            return jets.where(y == 0, zero, counted)
+        return jets.log_add_exp(zero + np.where(y == 0, 0, _NEVER), counted)
 
     def mean(self, size: Array, eta: Eta) -> Jet:
         return jets.exp(self._log_share(size, eta)) * self.counts.mean(size, eta)

@@ -1,6 +1,7 @@
 """The zero part, hurdles and truncation. peers/make_effects.R has pscl's side."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import special, stats
 
 import overdisp_core as od
 from overdisp_core.models.registry import FAMILIES
+from overdisp_core.result.fit import record
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
 R = json.loads((TESTS / "peers/effects.json").read_text())["zeros"]
@@ -184,3 +186,12 @@ def test_a_drifting_count_part_is_known_only_in_the_fitted_rows():
     assert_allclose(fit.predict({"x": [1, 1.1, 2, 3]}), [13 / 6, np.nan, 1, 1], rtol=1e-6)
     with pytest.warns(od.OverdispWarning, match="no average effect"):
         assert od.margins(fit).table["effect"].isna().all()
+
+
+def test_a_larger_model_that_fits_worse_is_called_a_local_maximum():
+    d = od.load("biochemists")
+    small, large = (od.fit("articles ~ sex", d, "nb2", hurdle=z) for z in ("~ 1", "~ sex"))
+    stuck = od.Fit(replace(record(large), value=small.llf - 1))
+    for test in (od.lr_test, od.anova):
+        assert "only a local maximum" in " ".join(str(test(small, stuck)).split())
+        assert "local" not in str(test(small, large))

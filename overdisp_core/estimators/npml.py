@@ -104,9 +104,7 @@ def _starts(family: MassPoints, problem: Problem, coef: Array) -> Iterator[Array
     log_weight = np.tile(np.maximum(log_weight, -4), (count, 1))
     for scale in (0.5, 1.5):
         yield _pack(even, scale * spread * nodes / np.sqrt(points), log_weight)
-    if (
-        points <= _FEW_POINTS
-    ):  # with few points, the maxima differ in which rows go with which point
+    if points <= _FEW_POINTS:  # the maxima then differ in which rows go with which point
         shake = np.random.default_rng(points).standard_normal((12, mean.stop))
         size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=1e-300)
         for direction in np.pad(shake / size[:, None], ((0, 0), (0, beta.shape[1] - mean.stop))):

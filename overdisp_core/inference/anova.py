@@ -59,9 +59,8 @@ def anova(*fits: Fit, dispersion: str | None = None, part: str = "mean") -> Tabl
     -------
     Table
         With columns df, statistic and p; constant-factor and small-sample fits also have F.
-        Where the
-        statistic would not hold its level, a further column has the one that gives p, as
-        :doc:`calibration` explains.
+        Where the statistic would not hold its level, a further column has the one that gives p,
+        as :doc:`calibration` explains.
 
     Examples
     --------
@@ -99,6 +98,7 @@ def anova(*fits: Fit, dispersion: str | None = None, part: str = "mean") -> Tabl
         rows[label] = row = {"df": pair.df, "statistic": change, "p": np.nan}
         if pair.df == 0:
             continue
+        notes += cautions.of_gain(largest, change)
         if statistic_holds(largest, dispersion) and not pair.boundary:
             test = Verdict("", change, tail(change, pair.df, largest.df), (), largest.df)
             notes += cautions.of_covariance(largest, used=False)

@@ -76,7 +76,8 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
             raise InputError(f"The {fit.family} fit is the base model: give a second fit to test.")
     pair = nest(*in_order(*with_any_sandwich([other, fitted])))
     small, large = pair.small.like, pair.large.like
-    statistic = max(2 * (_likelihood_of(large) - _likelihood_of(small)), 0)
+    gain = 2 * (_likelihood_of(large) - _likelihood_of(small))
+    statistic = max(gain, 0)
     inner, outer, name = small.family.name, large.family.name, "likelihood ratio"
     if len(small.design.groupings) < len(large.design.groupings):
         inner, outer = (_with_groups(each) for each in (small, large))
@@ -86,11 +87,12 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
         note = "The two models have the same number of free parameters: there is no test."
         return Test(title, name, statistic, 0, 1.0, note)
     test = valid_test(pair)
+    notes = [*test.notes, *cautions.of_gain(large, gain)]
     if test.name == name:
-        return Test(title, name, test.statistic, pair.df, test.p, *test.notes)
+        return Test(title, name, test.statistic, pair.df, test.p, *notes)
     more = {test.name: test.statistic} if test.name else {}
     more |= {"denominator df": test.df_resid} if test.df_resid < np.inf else {}
-    return Test(title, name, statistic, pair.df, test.p, *test.notes, **more)
+    return Test(title, name, statistic, pair.df, test.p, *notes, **more)
 
 
 @quiet

@@ -9,6 +9,7 @@ from ..models.intercepts import LEVELS
 from .fitted import Fitted
 
 _FEW = 30  # with fewer, a 95% interval from the normal distribution covers less than 94%
+_ROUNDING = 0.05  # more than quadrature or convergence can take from a likelihood ratio
 MASS_POINTS = (
     "Standard errors, tests and intervals from mass points take the number of points as known, "
     "and can be far too confident. Check them with od.bootstrap, or fit the Poisson or binomial "
@@ -23,6 +24,16 @@ INDEPENDENCE = (
 def of_independence(fit: Fitted) -> list[str]:
     """For a result that rests on the model alone."""
     return [] if fit.design.cluster is None else [INDEPENDENCE]
+
+
+def of_gain(fit: Fitted, statistic: float) -> list[str]:
+    """For twice the log-likelihood that a model gains over one nested in it."""
+    note = (
+        "A smaller model fits better than one that contains it, so the larger fit is only a local "
+        "maximum and that test means nothing. This happens when the data cannot support so many "
+        "terms in the zero part or the dispersion: use fewer."
+    )
+    return [note] if fit.model.maximises_likelihood and statistic < -_ROUNDING else []
 
 
 def of_groups(fit: Fitted) -> list[str]:

@@ -33,6 +33,8 @@ sphinx:
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
       - overdisp_core.publishing.citation_style
+      - overdisp_core.publishing.optional_sections
+      - overdisp_core.publishing.table_captions
     language: en
     html_copy_source: false
     html_theme_options:

@@ -89,6 +89,7 @@ def render(draft: Draft, out: Path) -> Built:
             docnames = site.reading_order(source)
         else:
             site.restrict(source, docnames)
+        site.number_sections(source)
         html, warnings = site.build(source, draft.root / "_config.yml", work)
         unchecked = [] if draft.whole else list(filter(site.is_reference, warnings))
         problems += [warning for warning in warnings if warning not in unchecked]

@@ -13,6 +13,7 @@ _FENCE = re.compile(
 )
 _ROLE_OR_CODE = re.compile(r"``.+?``(?!`)|\{(?P<name>[a-z:-]+)\}`(?P<content>[^`]+)`")
 _LINK_PATH = re.compile(r"(?<=\]\()[\w./-]+(?=[#)])")
+_OWN_LABEL = re.compile(r"^ *:(?:label|name): *(\S+)", re.MULTILINE)
 
 
 class Directive(NamedTuple):
@@ -21,6 +22,11 @@ class Directive(NamedTuple):
     name: str
     argument: str
     body: str
+
+    @property
+    def label(self) -> str:
+        found = _OWN_LABEL.search(self.body.partition("\n\n")[0])
+        return found[1] if found else ""
 
 
 def rewrite(
@@ -60,6 +66,13 @@ def prose_of(notebook: NotebookNode) -> Iterator[tuple[NotebookNode, str]]:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             yield cell, "source"
-        for part, key in (("figure", "caption"), ("image", "alt")):
+        for part, key in (("figure", "caption"), ("table", "caption"), ("image", "alt")):
             if key in cell.metadata.get("mystnb", {}).get(part, {}):
                 yield cell.metadata["mystnb"][part], key
+
+
+def captions(cell: NotebookNode) -> Iterator[tuple[str, NotebookNode]]:
+    """The captioned "figure" or "table" of a code cell, with its name and caption."""
+    for kind in ("figure", "table"):
+        if (options := cell.metadata.get("mystnb", {}).get(kind, {})).get("caption"):
+            yield kind, options

@@ -9,7 +9,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
 from overdisp_core.publishing.glue import Glue
-from overdisp_core.publishing.markup import prose_of
+from overdisp_core.publishing.markup import captions, prose_of
 from overdisp_core.publishing.scoreboard import published_section
 from overdisp_core.replication.notebooks import tags
 from overdisp_core.replication.passages import UNKNOWN, select
@@ -30,9 +30,17 @@ def finished(run: Run, glue: Glue) -> NotebookNode:
     for cell in notebook.cells:
         if "outputs" in cell:
             cell.outputs = shown(cell)
+    notebook.cells = [new for cell in notebook.cells for new in (*_table_caption(cell), cell)]
     if checks := [check for check in glue.checks if check.id.partition(".")[0] == name]:
         notebook.cells.append(new_markdown_cell(published_section(checks)))
     return notebook
+
+
+def _table_caption(cell: NotebookNode) -> Iterator[NotebookNode]:
+    """The directive that captions the table of a cell; see `table_captions`."""
+    if table := dict(captions(cell)).get("table"):
+        name = f":name: {table['name']}\n" if "name" in table else ""
+        yield new_markdown_cell(f":::{{table}} {' '.join(table['caption'].split())}\n{name}:::")
 
 
 def blemishes(run: Run) -> Iterator[str]:
@@ -61,6 +69,8 @@ def _faults(cell: NotebookNode) -> Iterator[str]:
             yield f"shows a raw object: {' '.join(text.split())[:60]}"
         if max(text.count("\n"), data.get("text/html", "").count("<tr")) > _LONGEST_OUTPUT:
             yield f"shows more than {_LONGEST_OUTPUT} lines"
+    if "table" in dict(captions(cell)) and (not outputs or any(map(_is_image, outputs))):
+        yield "has the caption of a table, but shows none"
     if any(map(_is_image, outputs)):
         options = cell.metadata.get("mystnb", {})
         if not (options.get("figure", {}).get("caption") and options.get("image", {}).get("alt")):

@@ -12,9 +12,10 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from overdisp_core.publishing.glue import Glue
-from overdisp_core.publishing.markup import prose_of
+from overdisp_core.publishing.markup import captions, prose_of
+from overdisp_core.publishing.numbering import caption_label, numbering
 from overdisp_core.publishing.pages import shown
-from overdisp_core.publishing.plain import numbering, plain_markdown
+from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.publishing.scoreboard import published_section
 from overdisp_core.replication import live
 from overdisp_core.replication.narration import SLOT, narrate, notice
@@ -76,7 +77,6 @@ class _Writer:
         self.in_exercises = False
         self.cells: list[NotebookNode] = []
         self.numbers = numbering(job.notebook)
-        self.figures = 0
         prose = "\n".join(holder[key] for holder, key in prose_of(job.notebook))
         check_marks(prose, job.defaults)
         defaults = {name: value for name, value in job.defaults.items() if value is not ...}
@@ -135,10 +135,10 @@ class _Writer:
         if "injected-parameters" not in kept:
             known = self.script.solutions if self.in_exercises else self.script.cells
             known.append(live.digest(cell.source))
-        if caption := cell.metadata.get("mystnb", {}).get("figure", {}).get("caption"):
-            self.figures += 1
+        for _, options in captions(cell):
             mark = ORIGINAL if self.in_exercises else ALWAYS
-            self._add_prose(caption, label=f"{mark}\n**Figure {self.figures}.**\n")
+            number = self.numbers[caption_label(options)]
+            self._add_prose(options["caption"], label=f"{mark}\n**{number}.**\n")
 
 
 def _parted(cells: Sequence[NotebookNode]) -> tuple[list[NotebookNode], list[NotebookNode]]:

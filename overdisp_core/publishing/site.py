@@ -60,6 +60,16 @@ def reading_order(source: Path) -> list[str]:
     return list(files(yaml.safe_load((source / "_toc.yml").read_text(encoding="utf-8"))))
 
 
+def number_sections(source: Path) -> None:
+    """Number the sections of every numbered chapter too, as chapter.section."""
+    file = source / "_toc.yml"
+    contents = yaml.safe_load(file.read_text(encoding="utf-8"))
+    for part in contents.get("parts", []):
+        if part.get("numbered"):
+            part["numbered"] = 2
+    file.write_text(yaml.safe_dump(contents, sort_keys=False))
+
+
 def restrict(source: Path, docnames: list[str]) -> None:
     """Replace the table of contents with one of these pages alone."""
     shared = [name for name in SHARED_PAGES if (source / f"{name}.md").exists()]

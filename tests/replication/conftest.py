@@ -14,6 +14,7 @@ ROOT = HERE.parents[1]
 SHARED = [
     "_config.yml",
     "book/_static/book.css",
+    "book/_static/book.js",
     "book/references.bib",
     "book/reference/bibliography.md",
 ]

@@ -1,14 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+COURSE := _build/html/downloads/overdisp-course.zip
+SOURCES := $(shell find _config.yml book casestudies data overdisp_core -type f ! -name "*.pyc")
 
-.PHONY: book pdf test lint bench calibrate clean
+.PHONY: book pdf student lab test lint bench calibrate clean
 
 book: .venv/.has-book
 	$(BIN)/overdisp book
 
 pdf: .venv/.has-book
 	$(BIN)/overdisp book --pdf
+
+student: .venv/.has-book
+	$(BIN)/overdisp book --student --pdf
+
+# The notebooks are kept outside _build, so that `make clean` spares a reader's work.
+lab: $(COURSE) .venv/.has-lab
+	$(BIN)/python -m overdisp_core.publishing.lab $(COURSE) notebooks
+	PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks
+
+$(COURSE): $(SOURCES) | .venv/.has-book
+	$(BIN)/overdisp book
 
 # Whole files go to one worker, so that the tests of the book share one run of its notebooks.
 test: lint

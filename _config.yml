@@ -2,7 +2,10 @@
 title: Overdispersed Counts and Proportions
 author: the overdisp-core developers
 copyright: "2026"
-exclude_patterns: [_notebooks]
+
+# Optional. With an address, "Getting started" links to it.
+# repository:
+#   url: https://example.org/overdisp-core
 
 execute:
   execute_notebooks: "off"

@@ -1,6 +1,9 @@
 format: jb-book
 root: index
 parts:
+  - caption: Before you begin
+    chapters:
+      - file: getting_started
   - caption: Foundations
     numbered: 1
     chapters:

@@ -12,6 +12,11 @@ def add(commands: Any) -> ArgumentParser:
     )
     parser.add_argument("--pdf", action="store_true", help="also print the book to book.pdf")
     parser.add_argument(
+        "--student",
+        action="store_true",
+        help="leave out the solutions and keys, and build in the subfolder student",
+    )
+    parser.add_argument(
         "--screenshots", action="store_true", help="also picture each page: light, dark and phone"
     )
     parser.add_argument(
@@ -24,15 +29,15 @@ def add(commands: Any) -> ArgumentParser:
 
 
 def main(args: Namespace) -> int:
-    from overdisp_core.publishing import book, browser
-    from overdisp_core.publishing.pdf import write_pdf
+    from overdisp_core.publishing import book, browser, downloads
+    from overdisp_core.replication.files import write_whole
 
     if args.pdf or args.screenshots:
         browser.find_chromium()  # now, rather than after minutes of work
     out = Path("_build/preview", Path(args.pages[0]).stem) if args.pages else Path("_build")
-    out = args.out or out
-    draft = book.execute(Path.cwd(), args.pages)
-    built = book.render(draft, out)
+    out = (args.out or out) / ("student" if args.student else "")
+    draft = book.execute(Path.cwd(), args.pages, args.student)
+    built = book.render(draft, out, args.pdf)
 
     for warning in built.unchecked:
         print(f"Outside this preview: {warning}")
@@ -48,6 +53,7 @@ def main(args: Namespace) -> int:
         return 1
     print(f"Wrote {built.folder / built.docnames[0]}.html")
     if args.pdf:
-        write_pdf(built.folder, built.docnames, out / "book.pdf")
+        printed = built.folder / downloads.FOLDER / downloads.PDF
+        write_whole(out / "book.pdf", printed.read_bytes())
         print(f"Wrote {out / 'book.pdf'}")
     return 0

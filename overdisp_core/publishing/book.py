@@ -9,33 +9,20 @@ from importlib import import_module
 from pathlib import Path
 
 import nbformat
-from nbformat.v4 import new_markdown_cell
 
-from overdisp_core.errors import InputError
-from overdisp_core.publishing import site
+from overdisp_core.publishing import downloads, site
+from overdisp_core.publishing.contents import SHARED_PAGES, Contents
 from overdisp_core.publishing.glue import EVERY_CASE, Glue, sources_of
 from overdisp_core.publishing.markup import prose_of, rewrite
+from overdisp_core.publishing.offers import Offers
 from overdisp_core.publishing.pages import blemishes, finished
-from overdisp_core.publishing.portable import portable
-from overdisp_core.replication.cases import cases_in
+from overdisp_core.publishing.pdf import write_pdf
+from overdisp_core.publishing.sources import Page, find_page, pages_of
+from overdisp_core.publishing.student import KEYS, leaks
 from overdisp_core.replication.files import replace_folder, scratch
 from overdisp_core.replication.ledger import read_ledger
-from overdisp_core.replication.notebooks import is_notebook, load
 from overdisp_core.replication.runner import Run, run_all
 from overdisp_core.replication.verification import Verification, verify
-
-
-@dataclass(frozen=True)
-class Page:
-    """A source file. `name` is what other pages quote it by; `docname` is its place in the site."""
-
-    name: str
-    docname: str
-    path: Path
-
-    @property
-    def is_case(self) -> bool:
-        return self.name != self.docname
 
 
 @dataclass(frozen=True)
@@ -47,6 +34,7 @@ class Draft:
     whole: bool
     runs: dict[str, Run]
     verification: Verification
+    student: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,41 +47,49 @@ class Built:
     unchecked: list[str]
 
 
-def execute(root: Path, only: Sequence[str] = ()) -> Draft:
+def execute(root: Path, only: Sequence[str] = (), student: bool = False) -> Draft:
     """Run every notebook of the project at `root`, or `only` some pages and those they quote."""
-    pages = _pages(root)
-    chosen = list(dict.fromkeys(_find(pages, wanted) for wanted in only)) or pages
-    quoted = set().union(*(sources_of(page.path.read_text(encoding="utf-8")) for page in chosen))
+    pages = pages_of(root, student)
+    chosen = list(dict.fromkeys(find_page(pages, wanted) for wanted in only)) or pages
+    quoted = set().union(*(sources_of(page.text()) for page in chosen))
     jobs = []
     for page in pages:
-        if page in chosen and (page.is_case or is_notebook(page.path)):
-            jobs.append(load(page.path, page.name))
+        if page in chosen and page.is_executed:
+            jobs.append(page.job())
         elif any(_is_quoted(page, pattern) for pattern in quoted):
-            job = load(page.path, page.name)
-            jobs.append(job.numbers_only() if page.is_case else job)
+            jobs.append(page.job().numbers_only() if page.is_case else page.job())
     ledger = read_ledger(root / "data")
     # On a new machine matplotlib announces its font cache on stderr, which would fail a page.
     import_module("matplotlib.font_manager")
     runs = {run.job.name: run for run in run_all(jobs)}
-    return Draft(root, chosen, not only, runs, verify(runs.values(), ledger, whole=not only))
+    verification = verify(runs.values(), ledger, whole=not only)
+    return Draft(root, chosen, not only, runs, verification, student)
 
 
-def render(draft: Draft, out: Path) -> Built:
+def render(draft: Draft, out: Path, pdf: bool = False) -> Built:
     """Write the site to ``out/html``; with any problem to ``out/rejected``, sparing the last."""
-    problems = list(draft.verification.problems)
+    config = draft.root / "_config.yml"
+    glue = Glue({name: run.values for name, run in draft.runs.items()}, draft.verification.checks)
     with scratch(out) as work:
-        source = work / "source"
-        problems += _stage(draft, source)
-        docnames = [page.docname for page in draft.pages]
-        if draft.whole:
-            docnames = site.reading_order(source)
-        else:
-            site.restrict(source, docnames)
-        site.number_sections(source)
-        html, warnings = site.build(source, draft.root / "_config.yml", work)
+        source, files = work / "source", work / downloads.FOLDER
+        contents = _copy_book(draft, source)
+        # With a glue of their own, since the pages report what cannot be quoted.
+        notebooks = downloads.write_notebooks(
+            draft.pages, draft.runs, replace(glue, problems=[]), contents, files
+        )
+        downloads.write_course(draft.root, files)
+        offers = Offers(files, notebooks, pdf, site.repository(config))
+        problems = [*draft.verification.problems, *_stage(draft, source, glue, offers)]
+
+        html, warnings = site.build(source, config, work)
         unchecked = [] if draft.whole else list(filter(site.is_reference, warnings))
         problems += [warning for warning in warnings if warning not in unchecked]
+        problems += leaks(html) if draft.student else []
         (html / "verification.json").write_text(draft.verification.to_json())
+        docnames = contents.docnames if draft.whole else [page.docname for page in draft.pages]
+        if pdf and not problems:
+            write_pdf(html, docnames, files / downloads.PDF)
+        files.rename(html / downloads.FOLDER)
         folder = out / ("rejected" if problems else "html")
         replace_folder(html, folder)
     if not problems:
@@ -101,30 +97,45 @@ def render(draft: Draft, out: Path) -> Built:
     return Built(folder, docnames, problems, unchecked)
 
 
-def _stage(draft: Draft, source: Path) -> list[str]:
-    """Copy the book to `source` with the chosen pages finished, and return their problems."""
+def _copy_book(draft: Draft, source: Path) -> Contents:
+    """Copy all but the pages to `source`, and give it the contents of this build."""
     book = draft.root / "book"
     shutil.copytree(book, source, ignore=shutil.ignore_patterns("*.md", ".*"))
-    glue = Glue({name: run.values for name, run in draft.runs.items()}, draft.verification.checks)
-    shared = [Page(name, name, book / f"{name}.md") for name in site.SHARED_PAGES]
+    if draft.whole:
+        contents = Contents.read(book)
+    else:
+        contents = Contents.of([page.docname for page in _with_shared(draft)])
+        (source / "index.md").write_text("# Preview\n")
+    if draft.student:
+        contents = contents.without(KEYS)
+        if (source / KEYS).exists():
+            shutil.rmtree(source / KEYS)
+    contents.write(source)
+    return contents
+
+
+def _with_shared(draft: Draft) -> list[Page]:
+    shared = [page for page in pages_of(draft.root, draft.student) if page.name in SHARED_PAGES]
+    return list(dict.fromkeys([*draft.pages, *shared]))
+
+
+def _stage(draft: Draft, source: Path, glue: Glue, offers: Offers) -> list[str]:
+    """Write the chosen pages to `source`, finished, and return their problems."""
     executed = {f"{page.docname}.md" for page in draft.pages if page.name in draft.runs}
     problems: list[str] = []
-    for page in {*draft.pages, *(page for page in shared if page.path.exists())}:
+    for page in _with_shared(draft):
         target = source / page.docname
         target.parent.mkdir(parents=True, exist_ok=True)
         if page.name not in draft.runs:
-            text = glue.fill(page.path.read_text(encoding="utf-8"), page.name)
+            text = offers.fill(glue.fill(page.text(), page.name), page)
             Path(f"{target}.md").write_text(_relinked(text, page, executed), encoding="utf-8")
             continue
         run = draft.runs[page.name]
         problems += blemishes(run)
         notebook = finished(run, glue)
-        if page.is_case:
-            # With a glue of its own, since the page has already reported what cannot be quoted.
-            download = portable(run.job, replace(glue, problems=[]), run)
-            _offer_download(notebook, download, page.name, source)
+        offers.add_own(notebook, page)
         for holder, key in prose_of(notebook):
-            holder[key] = _relinked(holder[key], page, executed)
+            holder[key] = _relinked(offers.fill(holder[key], page), page, executed)
         nbformat.write(notebook, f"{target}.ipynb")
     # A notebook that failed has been reported already, and has no numbers to quote.
     failed = any(run.error for run in draft.runs.values())
@@ -141,44 +152,7 @@ def _relinked(text: str, page: Page, executed: set[str]) -> str:
     return rewrite(text, link=link)
 
 
-def _offer_download(
-    notebook: nbformat.NotebookNode, download: nbformat.NotebookNode, name: str, source: Path
-) -> None:
-    (source / "_notebooks").mkdir(exist_ok=True)
-    nbformat.write(download, source / "_notebooks" / f"{name}.ipynb")
-    offer = (
-        f"```{{div}} download-notebook\n{{download}}`Download this notebook "
-        f"</_notebooks/{name}.ipynb>` or run it with `overdisp run {name}`.\n```\n"
-    )
-    for cell in notebook.cells:
-        lines = cell.source.split("\n") if cell.cell_type == "markdown" else []
-        for index, line in enumerate(lines):
-            if line.startswith("# "):
-                cell.source = "\n".join([*lines[: index + 1], "", offer, *lines[index + 1 :]])
-                return
-    notebook.cells.append(new_markdown_cell(offer))
-
-
-def _pages(root: Path) -> list[Page]:
-    book = root / "book"
-    if not (root / "_config.yml").is_file() or not book.is_dir():
-        raise InputError(f"{root} holds no _config.yml and book/; build the book from a clone")
-    cases = cases_in(root / "casestudies")
-    pages = [Page(name, f"cases/{name}", path) for name, path in cases.items()]
-    for path in sorted(book.rglob("*.md")):
-        name = path.relative_to(book).with_suffix("").as_posix()
-        pages.append(Page(name, name, path))
-    return pages
-
-
-def _find(pages: list[Page], wanted: str) -> Page:
-    for page in pages:
-        if wanted in (page.name, page.docname) or Path(wanted).resolve() == page.path.resolve():
-            return page
-    raise InputError(f"no page {wanted!r}; the pages: {', '.join(page.name for page in pages)}")
-
-
 def _is_quoted(page: Page, pattern: str) -> bool:
     if pattern == EVERY_CASE:
         return page.is_case
-    return fnmatchcase(page.name, pattern) and (page.is_case or is_notebook(page.path))
+    return fnmatchcase(page.name, pattern) and page.is_executed

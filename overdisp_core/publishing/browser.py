@@ -12,7 +12,15 @@ from overdisp_core.errors import InputError
 from overdisp_core.replication.files import replace_folder, scratch
 
 DESKTOP, PHONE = 1280, 390
-_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge", "msedge")
+_WINDOWS_FOLDERS = ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA")
+_WINDOWS_PROGRAMS = (
+    "Google/Chrome/Application/chrome.exe",
+    "Microsoft/Edge/Application/msedge.exe",
+    "Chromium/Application/chrome.exe",
+)
+_MAC_FOLDERS = ("/Applications", "~/Applications")
+_MAC_PROGRAMS = ("Google Chrome", "Microsoft Edge", "Chromium")
 _SCREEN_HEIGHT = 1600
 
 _SETTLE = """async () => {
@@ -26,12 +34,22 @@ _UNFOLD = """() => {
 
 
 def find_chromium() -> str:
-    """The browser named by the variable CHROMIUM, or else one on the PATH."""
-    names = [os.environ["CHROMIUM"]] if "CHROMIUM" in os.environ else _NAMES
+    """The browser named by the variable CHROMIUM, one on the PATH, or an installed one."""
+    names = [os.environ["CHROMIUM"]] if "CHROMIUM" in os.environ else [*_NAMES, *_installed()]
     for name in names:
         if path := shutil.which(name):
             return path
-    raise InputError("Chromium was not found; install it, or set CHROMIUM to its path")
+    raise InputError("found no Chrome, Edge or Chromium; install one, or set CHROMIUM to its path")
+
+
+def _installed() -> Iterator[str]:
+    """Where Windows and macOS put browsers, which is not on the PATH."""
+    for program in _WINDOWS_PROGRAMS:
+        for folder in filter(None, map(os.environ.get, _WINDOWS_FOLDERS)):
+            yield os.path.join(folder, program)
+    for name in _MAC_PROGRAMS:
+        for folder in _MAC_FOLDERS:
+            yield os.path.expanduser(f"{folder}/{name}.app/Contents/MacOS/{name}")
 
 
 @contextmanager

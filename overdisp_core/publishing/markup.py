@@ -61,6 +61,11 @@ def rewrite(
     return "".join(parts) + in_prose(text[position:])
 
 
+def outside_fences(text: str) -> str:
+    """The text without its blocks of code and its directives."""
+    return _FENCE.sub("", text)
+
+
 def prose_of(notebook: NotebookNode) -> Iterator[tuple[NotebookNode, str]]:
     """Each place where a notebook holds prose, as a mapping and a key: cells, captions, alt."""
     for cell in notebook.cells:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from overdisp_core.publishing.glue import Glue
 from overdisp_core.publishing.markup import captions, prose_of
@@ -89,6 +89,16 @@ def shown(cell: NotebookNode) -> list[NotebookNode]:
         for output in outputs
         if not (output.output_type == "execute_result" and set(output.data) == {"text/plain"})
     ]
+
+
+def for_jupyter(cell: NotebookNode, outputs: list[NotebookNode], count: int | None) -> NotebookNode:
+    """A code cell for a download, collapsed if the site folds or removes it."""
+    kept = [tag for tag in tags(cell) if not tag.startswith(("remove-", "hide-"))]
+    new = new_code_cell(cell.source, metadata={"tags": kept}, outputs=outputs)
+    new.execution_count = count
+    if len(kept) < len(tags(cell)):
+        new.metadata["jupyter"] = {"source_hidden": True}
+    return new
 
 
 def _is_image(output: NotebookNode) -> bool:

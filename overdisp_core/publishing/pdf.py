@@ -19,6 +19,7 @@ from overdisp_core.publishing.browser import chromium, visit
 from overdisp_core.replication.files import scratch, write_whole
 
 _SCREEN_ONLY = ".headerlink, .download-notebook, .toctree-wrapper, details.published, script"
+_PLOTTING = ".cell:has(figure) > details.above-input:not(:has(figure))"
 _FOOTER = '<div style="width:100%;text-align:center;font-size:9px"><span class="pageNumber">'
 _NUMBER_CONTENTS = """numbers => {
     for (const link of document.querySelectorAll('#contents a'))
@@ -73,7 +74,7 @@ def _joined(site: Path, docnames: Sequence[str]) -> str:
             elif "window.MathJax" in script.get_text():
                 assets["configuration"] = str(script)
         article = soup.select_one("article.bd-article")
-        for element in article.select(_SCREEN_ONLY):
+        for element in article.select(f"{_SCREEN_ONLY}, {_PLOTTING}"):
             element.decompose()
         _make_unique(article, docname, site)
         articles.append(str(article))
@@ -100,7 +101,7 @@ def _make_unique(article: Any, docname: str, site: Path) -> None:
         url = urlsplit(link["href"])
         if url.scheme:
             continue
-        if url.path and not url.path.endswith(".html"):
+        if url.path and (not url.path.endswith(".html") or url.path.endswith("genindex.html")):
             link.unwrap()
             continue
         page = posixpath.normpath(posixpath.join(folder, url.path)) if url.path else docname

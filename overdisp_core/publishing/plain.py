@@ -14,14 +14,20 @@ _OPTIONS = re.compile(r"\A(?:---\n.*?\n---\n|(?: *:[\w-]+:[^\n]*\n)+)", re.DOTAL
 _LABEL = re.compile(r"^\([\w:.-]+\)=\n", re.MULTILINE)
 _LINK_IN_BOOK = re.compile(r"\[([^\]]*)\]\((?:#([\w:.-]+)|([\w./-]+)\.md(?:#[\w-]+)?)\)")
 _KINDS = {"fig": "a figure", "tab": "a table", "ex": "an exercise"}
+_HEADING = re.compile(r"^(##?) (.*)$", re.MULTILINE)
 
 
 def plain_markdown(text: str, numbers: Mapping[str, str] | None = None) -> str:
     """MyST as ordinary Markdown. References to other pages of the book become their words."""
     numbers = numbers or {}
+    text = _HEADING.sub(partial(_heading, numbers), text)
     text = rewrite(text, partial(_role, numbers), partial(_directive, numbers))
     text = EQUATION_LABEL.sub(lambda m: f"{_tag(numbers, m[1])}$$", _LABEL.sub("", text))
     return _LINK_IN_BOOK.sub(lambda m: m[1] or _in_the_book(m[2] or m[3]), text).strip()
+
+
+def _heading(numbers: Mapping[str, str], line: re.Match[str]) -> str:
+    return f"{line[1]} {numbers[line[0]]}. {line[2]}" if line[0] in numbers else line[0]
 
 
 def _role(numbers: Mapping[str, str], name: str, content: str) -> str:
@@ -32,8 +38,9 @@ def _role(numbers: Mapping[str, str], name: str, content: str) -> str:
         return "(" + "; ".join(cite(key, "{authors}, {year}") for key in keys) + ")"
     if name == "math":
         return f"${content}$"
-    if titled := re.fullmatch(r"(.*?)\s*<.*>", content, re.DOTALL):
-        return titled[1].replace(" %s", "").replace(" {number}", "")
+    if titled := re.fullmatch(r"(.*?)\s*<(.*)>", content, re.DOTALL):
+        number = numbers.get(titled[2], "").rpartition(" ")[2]
+        return re.sub(r" (%s|\{number\})", f" {number}".rstrip(), titled[1])
     if name in ("eq", "numref", "ref") and content in numbers:
         return numbers[content]
     if name == "eq":

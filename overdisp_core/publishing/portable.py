@@ -6,7 +6,7 @@ one line, which `replication.live` writes again at each run. The bookkeeping run
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
@@ -14,7 +14,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from overdisp_core.publishing.glue import Glue
 from overdisp_core.publishing.markup import captions, prose_of
 from overdisp_core.publishing.numbering import caption_label, numbering
-from overdisp_core.publishing.pages import shown
+from overdisp_core.publishing.pages import for_jupyter, shown
 from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.publishing.scoreboard import published_section
 from overdisp_core.replication import live
@@ -33,16 +33,22 @@ from overdisp_core.replication.live import Page as _Page
 _text = _Page("{packed}")"""
 
 
-def portable(job: Job, glue: Glue, run: Run | None = None) -> NotebookNode:
-    """The notebook of a job; with a `run` of it, as that run left it."""
+def portable(
+    job: Job, glue: Glue, run: Run | None = None, numbers: Mapping[str, str] | None = None
+) -> NotebookNode:
+    """The notebook of a job; with a `run` of it, as that run left it.
+
+    Its figures and the like are numbered from 1, unless the site's `numbers` are given.
+    """
     source = run.notebook if run else job.notebook
     if source.metadata.get("overdisp", {}).get("portable"):
         return source
     is_original = run is not None and not run.error and not job.parameters
-    case, exercises = _parted(source.cells)
-    title = _take_title(case)
+    case, exercises = parted(source.cells)
+    numbers = numbering(job.notebook) | dict(numbers or {})
+    title = _take_title(case, numbers)
 
-    writer = _Writer(job, glue, run)
+    writer = _Writer(job, glue, run, numbers)
     for cell in _parameters_first(case):
         writer.add(cell)
     if is_original:
@@ -50,7 +56,7 @@ def portable(job: Job, glue: Glue, run: Run | None = None) -> NotebookNode:
 
     writer.in_exercises = True
     if exercises:
-        writer.cells.append(new_markdown_cell("## Exercises"))
+        writer.cells.append(new_markdown_cell(plain_markdown("## Exercises", numbers)))
         writer.tell(f"{ORIGINAL}\n%: else\n{_NO_EXERCISES}")
     for cell in exercises:
         writer.add(cell)
@@ -70,13 +76,13 @@ def portable(job: Job, glue: Glue, run: Run | None = None) -> NotebookNode:
 class _Writer:
     """Turns the cells of a MyST notebook, one at a time, into those of a portable one."""
 
-    def __init__(self, job: Job, glue: Glue, run: Run | None):
+    def __init__(self, job: Job, glue: Glue, run: Run | None, numbers: Mapping[str, str]):
         self.job, self.glue = job, glue
         self.values = run.values if run else {}
         self.reached = run is not None  # whether the run got as far as the cell in hand
         self.in_exercises = False
         self.cells: list[NotebookNode] = []
-        self.numbers = numbering(job.notebook)
+        self.numbers = numbers
         prose = "\n".join(holder[key] for holder, key in prose_of(job.notebook))
         check_marks(prose, job.defaults)
         defaults = {name: value for name, value in job.defaults.items() if value is not ...}
@@ -126,13 +132,9 @@ class _Writer:
             alarms = [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
             self.step(live.CODE, cell.source, alarms)
             return
-        kept = [tag for tag in tags(cell) if not tag.startswith(("remove-", "hide-"))]
-        new = new_code_cell(cell.source, metadata={"tags": kept}, outputs=outputs)
-        new.execution_count = cell.execution_count if self.reached or failed else None
-        if len(kept) < len(tags(cell)):
-            new.metadata["jupyter"] = {"source_hidden": True}
-        self.cells.append(new)
-        if "injected-parameters" not in kept:
+        count = cell.execution_count if self.reached or failed else None
+        self.cells.append(for_jupyter(cell, outputs, count))
+        if "injected-parameters" not in tags(cell):
             known = self.script.solutions if self.in_exercises else self.script.cells
             known.append(live.digest(cell.source))
         for _, options in captions(cell):
@@ -141,7 +143,7 @@ class _Writer:
             self._add_prose(options["caption"], label=f"{mark}\n**{number}.**\n")
 
 
-def _parted(cells: Sequence[NotebookNode]) -> tuple[list[NotebookNode], list[NotebookNode]]:
+def parted(cells: Sequence[NotebookNode]) -> tuple[list[NotebookNode], list[NotebookNode]]:
     """The cells before the heading of the exercises, and those after it."""
     for index, cell in enumerate(cells):
         if cell.cell_type == "markdown" and EXERCISES.search(cell.source):
@@ -150,7 +152,7 @@ def _parted(cells: Sequence[NotebookNode]) -> tuple[list[NotebookNode], list[Not
     return list(cells), []
 
 
-def _take_title(cells: list[NotebookNode]) -> list[NotebookNode]:
+def _take_title(cells: list[NotebookNode], numbers: Mapping[str, str]) -> list[NotebookNode]:
     """The title, if the notebook starts with one, cut from its cell. It names every run."""
     if not (cells and cells[0].cell_type == "markdown"):
         return []
@@ -158,7 +160,7 @@ def _take_title(cells: list[NotebookNode]) -> list[NotebookNode]:
     if not title or "}`" in title[0]:
         return []
     cells[0] = new_markdown_cell(_TITLE.sub("", cells[0].source, count=1))
-    return [new_markdown_cell(title[0])]
+    return [new_markdown_cell(plain_markdown(title[0], numbers))]
 
 
 def _parameters_first(cells: list[NotebookNode]) -> list[NotebookNode]:

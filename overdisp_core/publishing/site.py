@@ -3,16 +3,11 @@
 import re
 import subprocess
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import yaml
 
 from overdisp_core.errors import InputError
-
-# Even a build of one page needs these, for its terms and citations.
-SHARED_PAGES = ("reference/glossary", "reference/bibliography")
 
 _COMMAND = "from jupyter_book.cli.main import main; main()"
 _WARNING = re.compile(r"\b(WARNING|ERROR|CRITICAL|SEVERE):")
@@ -46,39 +41,10 @@ def is_reference(warning: str) -> bool:
     return bool(_REFERENCE.search(warning))
 
 
-def reading_order(source: Path) -> list[str]:
-    """The pages that the table of contents lists."""
-
-    def files(node: Any) -> Iterator[str]:
-        for key, value in node.items():
-            if key in ("root", "file"):
-                yield value
-            elif isinstance(value, list):
-                for child in value:
-                    yield from files(child)
-
-    return list(files(yaml.safe_load((source / "_toc.yml").read_text(encoding="utf-8"))))
-
-
-def number_sections(source: Path) -> None:
-    """Number the sections of every numbered chapter too, as chapter.section."""
-    file = source / "_toc.yml"
-    contents = yaml.safe_load(file.read_text(encoding="utf-8"))
-    for part in contents.get("parts", []):
-        if part.get("numbered"):
-            part["numbered"] = 2
-    file.write_text(yaml.safe_dump(contents, sort_keys=False))
-
-
-def restrict(source: Path, docnames: list[str]) -> None:
-    """Replace the table of contents with one of these pages alone."""
-    shared = [name for name in SHARED_PAGES if (source / f"{name}.md").exists()]
-    if "index" not in docnames:
-        (source / "index.md").write_text("# Preview\n")
-    chapters = [{"file": name} for name in dict.fromkeys(docnames + shared) if name != "index"]
-    contents = {"format": "jb-book", "root": "index"}
-    parts = {"parts": [{"numbered": 1, "chapters": chapters}]} if chapters else {}
-    (source / "_toc.yml").write_text(yaml.safe_dump({**contents, **parts}))
+def repository(config: Path) -> str | None:
+    """The address of the book's repository, if its configuration gives one."""
+    settings = yaml.safe_load(config.read_text(encoding="utf-8"))
+    return (settings.get("repository") or {}).get("url")
 
 
 def _located(warning: str) -> str:

@@ -1,9 +1,11 @@
 """The real case studies and chapters. They are run afresh, once, for all the tests here."""
 
 import re
+from zipfile import ZipFile
 
 import pytest
 from bs4 import BeautifulSoup
+from course_checks import install_course, notebook_faults
 from site_checks import search, site_faults
 
 from overdisp_core.publishing import book
@@ -64,3 +66,22 @@ def test_the_book_has_its_figures_and_solved_exercises(articles):
     assert count("div.exercise", articles.values()) >= 60
     for name, page in articles.items():
         assert count("div.exercise", [page]) == count("div.solution.dropdown", [page]), name
+
+
+def test_every_chapter_has_a_notebook_with_the_sites_numbers(draft, built):
+    pages = [page for page in draft.pages if page.is_executed]
+    names = [page.docname for page in pages if not page.docname.startswith("reference/")]
+    faults = {name: notebook_faults(built.folder, name) for name in names}
+    assert {name: found for name, found in faults.items() if found} == {}
+
+
+def test_the_wheel_has_no_key(built):
+    names = ZipFile(next(built.folder.glob("downloads/*.whl"))).namelist()
+    texts = [name for name in names if name.endswith((".md", ".ipynb")) and "/book/" in name]
+    assert texts + [name for name in names if re.search("keys/|assignment/.*md", name)] == []
+
+
+def test_the_first_chapter_runs_from_the_sites_archive(built, tmp_path):
+    run = install_course(built.folder, tmp_path)
+    cells = run(next(tmp_path.glob("01-*.ipynb")).name).cells
+    assert any("image/png" in o.get("data", {}) for c in cells for o in c.get("outputs", []))

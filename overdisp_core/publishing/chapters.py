@@ -22,7 +22,7 @@ _FENCE = ":" * 12  # longer than any that an exercise holds
 _SOLUTION = re.compile(r"^[`:]{3,}\{solution", re.MULTILINE)
 _TITLE = re.compile(r"^# .*$", re.MULTILINE)
 _FIXED = "*The numbers in the text are the book's. They stay the same if you change the code.*"
-_BOOKKEEPING = "# Numbers for the text. Later cells use some of them.\n"
+_UNSEEN = "# The book does not show this cell. Run it with the rest.\n"
 
 
 def chapter_notebook(run: Run, glue: Glue, numbers: Mapping[str, str]) -> NotebookNode:
@@ -60,7 +60,7 @@ def _code(
 ) -> Iterator[NotebookNode]:
     new = for_jupyter(cell, shown(cell), cell.execution_count)
     if "remove-cell" in tags(cell):
-        new.source, new.outputs = _BOOKKEEPING + new.source, []
+        new.source, new.outputs = _UNSEEN + new.source, []
     yield new
     for _, options in captions(cell):
         number = numbers[caption_label(options)]
@@ -82,13 +82,13 @@ def _ask(found: Directive) -> str | None:
 
 
 def _needed(cells: Sequence[NotebookNode]) -> list[NotebookNode]:
-    """Without the cells that the site removes, unless later code uses a name that they define."""
+    """Without the unseen cells that quote numbers, unless later code uses a name they define."""
     kept: list[NotebookNode] = []
     used: set[str] = set()
     for cell in reversed(cells):
         if cell.cell_type == "code":
             defined, read = _names(cell.source)
-            if "remove-cell" in tags(cell) and not defined & used:
+            if "remove-cell" in tags(cell) and "quote" in read and not defined & used:
                 continue
             used |= read
         kept.insert(0, cell)

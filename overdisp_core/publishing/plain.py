@@ -14,6 +14,7 @@ _OPTIONS = re.compile(r"\A(?:---\n.*?\n---\n|(?: *:[\w-]+:[^\n]*\n)+)", re.DOTAL
 _LABEL = re.compile(r"^\([\w:.-]+\)=\n", re.MULTILINE)
 _LINK_IN_BOOK = re.compile(r"\[([^\]]*)\]\((?:#([\w:.-]+)|([\w./-]+)\.md(?:#[\w-]+)?)\)")
 _KINDS = {"fig": "a figure", "tab": "a table", "ex": "an exercise"}
+_DEFINITION = re.compile(r"^(\S.*)\n: ", re.MULTILINE)
 _HEADING = re.compile(r"^(##?) (.*)$", re.MULTILINE)
 
 
@@ -22,6 +23,7 @@ def plain_markdown(text: str, numbers: Mapping[str, str] | None = None) -> str:
     numbers = numbers or {}
     text = _HEADING.sub(partial(_heading, numbers), text)
     text = rewrite(text, partial(_role, numbers), partial(_directive, numbers))
+    text = _DEFINITION.sub(r"- **\1:** ", text)
     text = EQUATION_LABEL.sub(lambda m: f"{_tag(numbers, m[1])}$$", _LABEL.sub("", text))
     return _LINK_IN_BOOK.sub(lambda m: m[1] or _in_the_book(m[2] or m[3]), text).strip()
 

@@ -98,6 +98,7 @@ def test_sources_of_a_page():
         ("{cite:p}`margolin1981,dean1992`", "(Margolin et al., 1981; Dean, 1992)"),
         ("{term}`envelopes <envelope>` of {term}`deviance`", "envelopes of deviance"),
         ("(label)=\n# Title", "# Title"),
+        ("A {term}`link`\n: Joins\n  two.", "- **A link:** Joins\n  two."),
         (
             "[pumps](../cases/pumps.md#data), [R](https://r.example)",
             "pumps, [R](https://r.example)",

@@ -2,7 +2,10 @@
 title: Overdispersed Counts and Proportions
 author: the overdisp-core developers
 copyright: "2026"
-exclude_patterns: [_notebooks]
+
+# Optional. With an address, "Getting started" links to it.
+# repository:
+#   url: https://example.org/overdisp-core
 
 execute:
   execute_notebooks: "off"
@@ -33,6 +36,8 @@ sphinx:
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
       - overdisp_core.publishing.citation_style
+      - overdisp_core.publishing.optional_sections
+      - overdisp_core.publishing.table_captions
     language: en
     html_copy_source: false
     html_theme_options:

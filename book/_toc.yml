@@ -4,6 +4,7 @@ parts:
   - caption: Foundations
     numbered: 1
     chapters:
+      - file: foundations/primer
       - file: foundations/overdispersion
       - file: foundations/consequences
       - file: foundations/quasi_likelihood

@@ -1,9 +1,13 @@
 format: jb-book
 root: index
 parts:
+  - caption: Before you begin
+    chapters:
+      - file: getting_started
   - caption: Foundations
     numbered: 1
     chapters:
+      - file: foundations/primer
       - file: foundations/overdispersion
       - file: foundations/consequences
       - file: foundations/quasi_likelihood

@@ -47,15 +47,11 @@ def beside_r(
     stored = json.loads(stored_at(case).read_text(encoding="utf-8"))
     versions = ", ".join(f"{name} {version}" for name, version in stored["versions"].items())
     quote("r", stored["results"], versions=versions)
-    quote("ours", ours)
-    agrees = all(
-        math.isclose(
-            ours.get(fit, {}).get(quantity, math.nan),
-            value,
-            rel_tol=(looser or {}).get(f"{fit}.{quantity}", tolerance),
-        )
-        for fit, row in stored["results"].items()
-        for quantity, value in row.items()
-    )
-    if agrees:
+    agree = []
+    for fit, row in stored["results"].items():
+        for quantity, theirs in row.items():
+            name, own = f"{fit}.{quantity}", ours[fit][quantity]
+            quote(f"ours.{name}", own)
+            agree.append(math.isclose(own, theirs, rel_tol=(looser or {}).get(name, tolerance)))
+    if all(agree):
         quote("r.agreed_within", tolerance)

@@ -14,7 +14,7 @@ from overdisp_core.replication.r_folds import fingerprint, r_code, stored_at
 
 # Runs the code on standard input, and describes its last value and the packages that are named.
 DRIVER = """
-table <- eval(parse(file("stdin")), new.env())
+table <- eval(parse(text = readLines("stdin")), new.env())
 stopifnot(is.matrix(table), is.numeric(table))
 version <- function(name) packageDescription(name)$Version
 rows <- lapply(asplit(table, 1), function(row) as.list(row[!is.na(row)]))

@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+import overdisp_core as od
 from overdisp_core.publishing.glue import Glue
 from overdisp_core.replication import r_folds, recorder
 from overdisp_core.replication.cases import cases_in
@@ -79,3 +80,19 @@ def test_a_page_cannot_claim_an_agreement_that_does_not_hold(factor, looser, agr
     glue = Glue({"pumps": values}, [])
     glue.fill(FOLD.findall(PAGES["pumps"])[0], "pumps")
     assert ["r.agreed_within" in problem for problem in glue.problems] == ([] if agrees else [True])
+
+
+@pytest.mark.parametrize(
+    ("case", "fit", "formula"),
+    [
+        ("salmonella", "mass", "colonies ~ dose + log(dose + 10)"),
+        (
+            "biochemists",
+            "nb2",
+            "articles ~ sex + married + young_children + department_prestige + mentor_articles",
+        ),
+    ],
+)
+def test_the_expected_information_explains_the_errors_that_differ(case, fit, formula):
+    ours = od.fit(formula, od.load(case), "nb2", cov="expected").bse.iloc[-1]
+    assert ours == pytest.approx(stored(case)["results"][fit]["se"], rel=1e-6)

@@ -92,7 +92,7 @@ ORIGINAL_ONLY = {
     "rat_pups": ["Pregnant rats", "model does not fit", "This is bias"],
     "salamanders": ["mountaintop", "VF-3", "So the answer is", "glmmTMB", "fitted better"],
     "salmonella": ["quinoline", "how it fails", "Both reject"],
-    "seizure_visits": ["Rows are not independent", "suggests a benefit"],
+    "seizure_visits": ["counts are not independent", "suggests a benefit"],
     "seizures": ["last two weeks", "effect doubled", "suggests a benefit"],
     "teratology": ["diet low in iron", "nearly double", "His results"],
     "trout_eggs": ["is lethal", "very poor", "beyond doubt"],

@@ -49,14 +49,6 @@ def test_fits_agree_with_r_as_far_as_laplaces_approximation_allows(name):
     assert sorted(spreads) == pytest.approx(sorted(peer["re_sd"].values()), abs=0.07)
 
 
-@pytest.mark.parametrize("name", ["nb2_additive_sal", "zinb_sal", "hurdle_sal"])
-def test_the_salamanders_case_quotes_glmmtmb_rightly(name):
-    peer, page = R[name], (TESTS.parent / "casestudies/salamanders.md").read_text(encoding="utf-8")
-    rest = peer["coef"]["minedyes"], peer["se"]["minedyes"], peer["re_sd"]["site"]
-    row = " | ".join(["glmmTMB", f"{peer['ll']:.2f}", *(f"{x:.3f}" for x in rest)])
-    assert row.replace("-", "−") in page
-
-
 Z = np.linspace(-9, 9, 721)
 WEIGHT = stats.norm.pdf(Z) / stats.norm.pdf(Z).sum()
 

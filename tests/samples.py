@@ -93,9 +93,20 @@ def mixed():
     return pd.read_csv(TESTS / "peers/mixed.csv").assign(lt=lambda d: np.log(d["t"]))
 
 
+# R's name for a data set of the book: the book's name, and R's names for the columns in order.
+IN_THE_BOOK = {
+    "sal": ("salamanders", "site mined visit spp count"),
+    "ships": ("ships", "type year period service incidents"),
+    "quine": ("absences", "Eth Sex Age Lrn Days"),
+    "cbpp": ("cattle", "herd period size incidence"),
+    "rd": ("boating", "trips quality ski income userfee costC costS costH"),
+}
+
+
 def public(name):
-    if name == "sal":  # the book's copy, under the name that R gives the species
-        return od.load("salamanders").rename(columns={"species": "spp"})
+    if name in IN_THE_BOOK:
+        ours, columns = IN_THE_BOOK[name]
+        return od.load(ours).set_axis(columns.split(), axis="columns")
     return pd.read_csv(TESTS / f"analyses/{name}.csv")
 
 

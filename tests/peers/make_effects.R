@@ -2,7 +2,6 @@
 # From the root: Rscript tests/peers/make_effects.R
 
 suppressMessages(library(emmeans))
-public <- function(name) read.csv(sprintf("tests/analyses/%s.csv", name))
 d <- read.csv("tests/peers/mixed.csv")
 d$b <- d$b == "True"
 tight <- glm.control(epsilon = 1e-12, maxit = 100)
@@ -21,7 +20,7 @@ grid <- function(fit, spec, ...) {
 }
 zinb <- pscl::zeroinfl(y0 ~ x + g + b | z + g, d, dist = "negbin", reltol = 1e-14)
 means <- list(
-  quine = grid(MASS::glm.nb(Days ~ Eth * Age + Sex * Age + Lrn, public("quine"), control = tight), ~ Age | Eth),
+  quine = grid(MASS::glm.nb(Days ~ Eth * Age + Sex * Age + Lrn, MASS::quine, control = tight), ~ Age | Eth),
   offset = grid(glm(y ~ g * b + log(z) + half + factor(k) + offset(log(t)), poisson, d, control = tight), ~g),
   at = grid(glm(y ~ g + poly(x, 2) + b, poisson, d, control = tight), ~ x | g, at = list(x = 1:3)),
   quasi = grid(glm(cbind(s, m - s) ~ factor(k) + x + g, quasibinomial, d, control = tight), ~k, df = 193),

@@ -11,11 +11,11 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from overdisp_core.cli import book, fit, report, run, verify
+from overdisp_core.cli import assign, book, fit, report, run, verify
 from overdisp_core.cli.console import complain, discard
 from overdisp_core.errors import ConvergenceError, InputError
 
-COMMANDS = (fit, report, run, verify, book)
+COMMANDS = (fit, report, run, verify, book, assign)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,1 @@
+"""The machinery of ``overdisp assign``. The mechanisms and the key are not in the package."""

@@ -13,7 +13,7 @@ from overdisp_core.replication.notebooks import is_notebook, load, tags
 ROOT = Path(__file__).parents[2]
 PAGES = [
     path
-    for folder in ("casestudies", "book", "tests/replication/toy")
+    for folder in ("casestudies", "book", "assignment", "tests/replication/toy")
     for path in sorted((ROOT / folder).rglob("*.md"))
     if folder == "casestudies" or is_notebook(path)
 ]

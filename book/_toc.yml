@@ -44,6 +44,20 @@ parts:
       - file: cases/seizure_visits
       - file: cases/salamanders
       - file: own_data
+  - caption: Problem sets
+    chapters:
+      - file: problems/week1
+      - file: problems/week2
+      - file: problems/week3
+      - file: problems/week4
+      - file: problems/assignment
+  - caption: Keys
+    chapters:
+      - file: keys/week1
+      - file: keys/week2
+      - file: keys/week3
+      - file: keys/week4
+      - file: keys/assignment
   - caption: Replication
     chapters:
       - file: replication/scoreboard

@@ -24,6 +24,8 @@ each_page = pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
 def test_ruff(path):
     # A page imports a name where it is first needed, and a solution may import it again.
     ruff = [sys.executable, "-m", "ruff", "check", "--ignore=E402,F811"]
+    if path.parent.name == "problems":  # these import what the student's answers will need
+        ruff[-1] += ",F401"
     result = subprocess.run(
         [*ruff, "--stdin-filename", f"{path.stem}.ipynb"],
         input=nbformat.writes(load(path).notebook),

@@ -78,7 +78,7 @@ def _under(column: str, lines: list[Line]) -> list[tuple[int, str]]:
         below = lines[index + 1 :]
         for line, cells in below:
             if len(cells) != len(headings):  # a stray separator would shift the column
-                raise InputError(f"Line {line} has {len(cells)} cells, and not {len(headings)}.")
+                raise InputError(f"Line {line} does not have one cell for each heading.")
         return [(line, cells[places[0]]) for line, cells in below]
     raise InputError(f"No column is headed {column!r}.")
 
@@ -93,7 +93,14 @@ def _only_column(lines: list[Line]) -> list[tuple[int, str]]:
                 f"Line {line} has several columns. Give the heading of the numbers with --column."
             )
         entries.append((line, first))
-    if entries and not re.search("[0-9]", entries[0][1]):
+    wordy = [entry for entry in entries if not re.search("[0-9]", entry[1])]
+    if wordy and wordy[-1] != entries[0]:
+        line, text = wordy[-1]
+        raise InputError(
+            f"Line {line}, {text[:50]!r}, has no digit, so it cannot be a student's number. If it "
+            "is the heading below a title, give it with --column."
+        )
+    if wordy:
         return entries[1:]
     all_digits = [text.isdigit() for _, text in entries]
     if len(entries) > 2 and not all_digits[0] and all(all_digits[1:]):

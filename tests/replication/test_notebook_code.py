@@ -13,7 +13,7 @@ from overdisp_core.replication.notebooks import is_notebook, load, tags
 ROOT = Path(__file__).parents[2]
 PAGES = [
     path
-    for folder in ("casestudies", "book", "tests/replication/toy")
+    for folder in ("casestudies", "book", "assignment", "tests/replication/toy")
     for path in sorted((ROOT / folder).rglob("*.md"))
     if folder == "casestudies" or is_notebook(path)
 ]
@@ -24,6 +24,8 @@ each_page = pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
 def test_ruff(path):
     # A page imports a name where it is first needed, and a solution may import it again.
     ruff = [sys.executable, "-m", "ruff", "check", "--ignore=E402,F811"]
+    if path.parent.name == "problems":  # these import what the student's answers will need
+        ruff[-1] += ",F401"
     result = subprocess.run(
         [*ruff, "--stdin-filename", f"{path.stem}.ipynb"],
         input=nbformat.writes(load(path).notebook),

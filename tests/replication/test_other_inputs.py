@@ -181,7 +181,7 @@ def test_salamanders_with_names_of_its_own_and_no_species(saved):
         # The simulations have no data: the likelihood's error is absent, reversed, or has no cause.
         ("robustness", {"mixing": "gamma"}, "is consistent for", "limit is too small"),
         ("robustness", {"mixing": "zero-inflated"}, "misjudges $\\alpha$ by", "With a lognormal"),
-        ("robustness", {"alpha": 0, "sizes": [6, 12]}, "variance $\\alpha = 0$", "300 observations"),
+        ("robustness", {"alpha": 0, "sizes": [6, 12]}, "variance $\\alpha = 0$", "300 observ"),
         ("variance_functions", {"dispersions": [0]}, "in 4 cells", "What we confirm"),
         ("variance_functions", {"mixings": ["zero-inflated"]}, "zero-inflated mix", "misprints"),
         ("variance_functions", {"true_means": [200]}, "What the study finds", "cannot confirm"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import overdisp_core as od
 from overdisp_core import progress
@@ -45,6 +45,27 @@ def check_against_the_textbook(fit, X, y):
     cov = np.linalg.inv(information)
     assert score @ cov @ score < 1e-12
     assert_allclose([*fit.bse, fit.dispersion_se * k**2], np.sqrt(np.diag(cov)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("link", ["log", "logit", "probit"])
+def test_a_long_quasi_fit_has_the_textbook_errors(link):
+    formula, table = counts(50_000, 3)
+    table["m"], table["w"] = table["y"] + 1 + table["digit"], 1 + table["digit"] % 2
+    X = np.column_stack([np.ones(len(table)), table[["x1", "x2"]]])
+    y, m, w = table[["y", "m", "w"]].to_numpy().T
+    if link == "log":
+        fit = od.fit(formula, table, "quasipoisson", exposure="m", weights="w")
+        mu = slope = V = m * np.exp(X @ fit.params)
+    else:
+        fit = od.fit(formula, table, "quasibinomial", trials="m", weights="w", link=link)
+        inverse, eta = stats.logistic if link == "logit" else stats.norm, X @ fit.params
+        mu, slope = m * inverse.cdf(eta), m * inverse.pdf(eta)
+        V = mu * (1 - mu / m)
+    df = w.sum() - 3
+    phi = np.sum(w * (y - mu) ** 2 / V) / df
+    cov = phi * np.linalg.inv((X.T * (w * slope**2 / V)) @ X)
+    assert_allclose(fit.bse, np.sqrt(np.diag(cov)), rtol=1e-6)
+    assert_allclose([fit.dispersion, fit.dispersion_se], [phi, phi * np.sqrt(2 / df)], rtol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -144,7 +144,13 @@ def alternate(model: Model, problem: Problem) -> Solution:
     first = (maximum_likelihood if model.method == "ml" else base_fit)(family, problem)
     if family.constant_factor and len(dispersion.X) == len(dispersion.offset) == 1:
         scaled = update_dispersion(model, corrected(model, problem, first.coef), first.coef)
-        return replace(scaled, converged=scaled.converged & first.converged)
+        scaled.converged = scaled.converged & first.converged
+        if family.canonical:  # the quasi-score is the base model's score divided by φ
+            eta, size = constants(problem.eta(scaled.coef, slice(1))), np.ones(1)
+            phi = family.variance(size, eta).value / family.base.variance(size, eta).value
+            mean, scaled.hess = problem.blocks["mean"], np.zeros_like(first.hess)
+            scaled.hess[:, mean, mean] = first.hess[:, mean, mean] / phi[:, :, None]
+        return scaled
     found = _alternate_from(model, problem, first.coef)
     stuck = np.flatnonzero(~found.converged)
     if len(stuck):  # one wild count can make the base fit a hopeless start

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
 
@@ -23,7 +23,7 @@ from .matrices import invert, variances
 from .model import WORKING, Model
 from .npml import centring_jacobian
 from .objective import Objective, summed
-from .problem import Problem, Rows
+from .problem import Predictor, Problem, Rows
 from .restricted import Restricted, located
 
 _MOST_UNSEEN = 0.1  # of a variance: beyond this share, a sandwich that misses it is no guide
@@ -73,7 +73,7 @@ def covariance(
         score = log_likelihood(family, problem, ["mean", *names], BARRIERS[-1])
     else:
         score = Objective(problem, partial(equations.quasi_score, family), ["mean"])
-    if hess is not None and model.method == "ml" and _will_serve(hess, model, problem):
+    if hess is not None and _will_serve(hess, model, problem):
         information = -hess
     else:
         information = _information(model, score, coef)
@@ -115,7 +115,8 @@ def _will_serve(hess: Array, model: Model, problem: Problem) -> bool:
 
     It is good to seven digits, unless a barrier is near.
     """
-    observed = model.cov != "expected" and model.correction == "none"
+    observed = model.maximises_likelihood and model.cov != "expected"
+    observed |= model.family.constant_factor and model.family.canonical
     unbounded = model.family.link.unbounded and all(p.link.unbounded for p in problem.parameters)
     return observed and unbounded and problem.n > BLOCK and not np.isnan(hess).any()
 
@@ -164,6 +165,9 @@ def _of_dispersion(model: Model, problem: Problem, coef: Array, of_mean: Array) 
     if model.dispersion_cov == "curvature":
         return invert(-summed(problem, equations.criterion(model), names, coef), free)
     active = names if model.dispersion_cov == "gamma" else ["mean", *names]
+    if family.constant_factor and "mean" not in active:  # any mean will do, so spare the work
+        flat = Predictor(np.zeros((1, problem.predictors["mean"].X.shape[1])), np.full(1, 0.5))
+        problem = replace(problem, predictors=problem.predictors | {"mean": flat})
 
     def terms(variance: bool, data: Rows, eta: Eta) -> Jet:
         """A, the expected derivative of the equations, or B, their variance."""

@@ -67,7 +67,9 @@ def base_fit(family: Family, problem: Problem, barrier: float = 0.0) -> Solution
     if width == alone.width:
         return found
     coef = np.pad(found.coef, ((0, 0), (0, width - alone.width)))
-    return Solution.at(coef, found.value, found.converged)
+    wide = Solution.at(coef, found.value, found.converged)
+    wide.hess[:, : alone.width, : alone.width] = found.hess
+    return wide
 
 
 def _search(family: Family, barrier: float, start: Callable[[Problem], list[Array]]) -> Search:

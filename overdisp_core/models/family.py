@@ -90,6 +90,11 @@ class Family:
         return self.link.name in Binomial.links
 
     @property
+    def canonical(self) -> bool:
+        """Whether the link makes the base model's observed information its expected one."""
+        return self.link in (LOG, LOGIT)
+
+    @property
     def allowed_links(self) -> tuple[str, ...]:
         return self.base.links
 

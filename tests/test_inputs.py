@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from samples import F, sample
 
 import overdisp_core as od
+from overdisp_core.result.table import Table
 
 TABLE = sample(False).assign(b=lambda t: t["m"] > 7)
 FORMULA = "y ~ x + g + b + C(w)"
@@ -218,3 +219,10 @@ def test_a_caret_is_a_power_and_not_a_bitwise_operation():
     by_hand = od.fit("colonies ~ square + `a^b`", plates.assign(square=plates["dose"] ** 2 + 1))
     assert fit.params.tolist() == pytest.approx(by_hand.params.tolist())
     assert fit.predict(plates).tolist() == pytest.approx(by_hand.fittedvalues.tolist())
+
+
+def test_decimal_points_line_up_in_a_notebook():
+    page = Table(pd.DataFrame({"x": [0.03501, 1.386, 2000.0], "note": "a < b"}), "")._repr_html_()
+    assert "<td>0.03501</td>" in page and "<td>a &lt; b</td>" in page
+    assert '<td>1.386<span style="margin-left: 2ch"></span></td>' in page
+    assert '<td>2,000<span style="margin-left: 5.5ch"></span></td>' in page

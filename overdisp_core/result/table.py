@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import re
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ _TWO_DECIMALS |= {
     "quasi-deviance",
     "adjusted",
 }
+_GAP = "\ue000"  # a private character, which marks a gap while pandas escapes the cells
 
 
 def number(value: object, column: object = "", digits: int = 4) -> str:
@@ -47,6 +49,18 @@ def number(value: object, column: object = "", digits: int = 4) -> str:
     if x == 0 or column in ("n", "parameters"):
         return f"{x:,.0f}"
     return f"{x:,.0f}" if 999.95 <= abs(x) < 1e9 else f"{x:#.{digits}g}".removesuffix(".")
+
+
+def _aligned(column: pd.Series) -> list[str]:
+    """Each number with the gap after it, in digits, that lines up the column's decimal points."""
+    found = [re.fullmatch(r"[<-]?[\d,]+\.?(\d*)", cell) for cell in column]
+    # A point is about half as wide as a digit.
+    widths = [None if not f else len(f[1]) + 0.5 if f[1] else 0 for f in found]
+    widest = max((width for width in widths if width), default=0)
+    return [
+        cell if width is None or width == widest else f"{cell}{_GAP}{widest - width:g}{_GAP}"
+        for cell, width in zip(column, widths, strict=True)
+    ]
 
 
 class Table:
@@ -112,7 +126,8 @@ class Table:
         text = html.escape
         facts = "".join(f"<br>{text(name)}: {text(value)}" for name, value in self._facts)
         cells = self._cells()
-        body = cells.to_html(border=0, max_rows=200) if cells.size else ""
+        body = cells.apply(_aligned).to_html(border=0, max_rows=200) if cells.size else ""
+        body = re.sub(f"{_GAP}(.*?){_GAP}", r'<span style="margin-left: \1ch"></span>', body)
         notes = "".join(f"<p><small>{text(note)}</small></p>" for note in self._notes)
         return (  # the classes tell MathJax that a dollar sign in a name is only a dollar sign
             '<div class="overdisp-table tex2jax_ignore mathjax_ignore">'

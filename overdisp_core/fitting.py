@@ -224,7 +224,7 @@ def identifiable(model: Model, design: Design, found: Findings) -> tuple[Model, 
                 "unidentified",
                 f"Every row has the same {what}, so the data cannot tell {second.symbol} from the "
                 "dispersion: any value fits equally well. It is held at "
-                f"{second.link.value(second.starts[0]):g}.",
+                f"{np.round(second.link.value(second.starts[0]), 12):g}.",
             )
             design = design.with_part(second.name, Part.fixed(second.starts[0]))
     return model, design

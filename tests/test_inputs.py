@@ -223,6 +223,7 @@ def test_a_caret_is_a_power_and_not_a_bitwise_operation():
 
 def test_decimal_points_line_up_in_a_notebook():
     page = Table(pd.DataFrame({"x": [0.03501, 1.386, 2000.0], "note": "a < b"}), "")._repr_html_()
-    assert "<td>0.03501</td>" in page and "<td>a &lt; b</td>" in page
+    assert "<td>0.03501</td>" in page
+    assert "<td>a &lt; b</td>" in page
     assert '<td>1.386<span style="margin-left: 2ch"></span></td>' in page
     assert '<td>2,000<span style="margin-left: 5.5ch"></span></td>' in page

@@ -27,6 +27,8 @@ def read_secret(given: str | None = None, file: str | Path | None = None) -> str
             # Without the file's name, in case the secret itself was typed in its place.
             raise InputError("The secret's file is missing, or is not text.") from None
     secret = (os.environ.get(VARIABLE, "") if given is None else given).strip()
+    if os.path.exists(os.path.expanduser(secret)) or secret.lower().endswith(".txt"):
+        raise InputError("This secret is the name of a file. To read the file, use --secret-file.")
     if not secret:
         raise InputError(
             f"There is no secret. Give a file that holds it, or set {VARIABLE}. {_ADVICE}"

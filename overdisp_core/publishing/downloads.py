@@ -39,6 +39,7 @@ def write_notebooks(
         chapter = chapters.get(page.docname)
         own[page] = numbering(shown[page], chapter, None if chapter else unnumbered)
     labels = {label: number for numbers in own.values() for label, number in numbers.items()}
+    labels |= {f"{Path(name).name}.md": f"Chapter {n}" for name, n in chapters.items()}
 
     files = {}
     for page in pages:

@@ -25,7 +25,13 @@ def plain_markdown(text: str, numbers: Mapping[str, str] | None = None) -> str:
     text = rewrite(text, partial(_role, numbers), partial(_directive, numbers))
     text = _DEFINITION.sub(r"- **\1:** ", text)
     text = EQUATION_LABEL.sub(lambda m: f"{_tag(numbers, m[1])}$$", _LABEL.sub("", text))
-    return _LINK_IN_BOOK.sub(lambda m: m[1] or _in_the_book(m[2] or m[3]), text).strip()
+    return _LINK_IN_BOOK.sub(partial(_link, numbers), text).strip()
+
+
+def _link(numbers: Mapping[str, str], link: re.Match[str]) -> str:
+    words = link[1] or _in_the_book(link[2] or link[3])
+    chapter = link[3] and numbers.get(f"{Path(link[3]).name}.md")
+    return f"{words} [{chapter}]" if chapter else words
 
 
 def _heading(numbers: Mapping[str, str], line: re.Match[str]) -> str:

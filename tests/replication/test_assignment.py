@@ -90,6 +90,12 @@ def test_a_guessable_secret_is_refused_and_not_repeated(secret):
     assert secret not in str(error.value)
 
 
+def test_the_name_of_a_file_is_not_taken_for_the_secret(tmp_path):
+    for name in (listed(tmp_path, SECRET), "../autumn-course/no-such-secret.txt"):
+        with pytest.raises(od.InputError, match="use --secret-file"):
+            read_secret(str(name))
+
+
 def test_the_secret_has_three_sources_and_no_default(tmp_path, monkeypatch):
     with pytest.raises(od.InputError, match="There is no secret"):
         read_secret()

@@ -29,7 +29,7 @@ def test_the_marks_add_up(name):
         (BOOK / folder / f"{name}.md").read_text(encoding="utf-8")
         for folder in ("problems", "keys")
     )
-    offered = re.findall(r"\{exercise\} (\d+) marks: ", problems)
+    offered = re.findall(r"\{exercise\} .* \[(\d+) marks\]", problems)
     guides = re.findall(r"\{admonition\} .*: (\d+) marks\n([^`]*(?:`[^`]+`[^`]*)*)```", key)
     assert [total for total, _ in guides] == offered
     for total, guide in guides:

@@ -156,7 +156,7 @@ LONG = "x,y\n" + "1,2\n" * 3000
         ("x;y\n1.5;1", {"decimal": ","}, "'1.5' is no number"),
         (CLEAN.encode() + "é,1,2".encode("cp1252"), {}, "Line 6 is not UTF-8.*encoding="),
         (bytes(range(256)), {}, "binary"),
-        (gzip.compress(b"x\n1", mtime=0), {}, "gzip"),
+        (gzip.compress(b"x\n1", mtime=0)[:-4], {}, "not a readable gzip"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "Excel"),
         (b"PK\x03\x04cut short", {}, "not a readable xlsx"),
         (b"PAR1\x15cut short", {}, "not a readable Parquet"),

@@ -17,7 +17,7 @@ _COLUMNS = {
     "offset": "a term added to the linear predictor",
     "weights": "how many times each row was observed",
 }
-_READING = ("sep", "decimal", "encoding", "header", "sheet")
+_READING = ("sep", "decimal", "encoding", "header", "sheet", "names", "labels")
 
 
 def text(argument: str) -> str:
@@ -37,7 +37,9 @@ def number_or_text(argument: str) -> float | str:
 
 def add_model(parser: ArgumentParser) -> Any:
     """Declare the file, the formula and the columns with a role. Returns the group of options."""
-    parser.add_argument("file", metavar="FILE", help="a CSV, text, xlsx, Stata or Parquet file")
+    parser.add_argument(
+        "file", metavar="FILE", help="text, a workbook, or an R, Stata, SPSS, SAS or Parquet file"
+    )
     parser.add_argument(
         "formula", metavar="FORMULA", type=text, help="such as 'y ~ x + log(dose)'; it is code"
     )
@@ -55,7 +57,9 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
     group.add_argument("--header", metavar="LINE", type=int, help="the line of the column names")
-    group.add_argument("--sheet", metavar="NAME", type=text, help="a sheet's name or position")
+    group.add_argument("--sheet", metavar="NAME", type=text, help="a sheet or an R data frame")
+    group.add_argument("--names", metavar="A,B", type=text, help="names for a file with no header")
+    group.add_argument("--labels", metavar="A,B", type=text, help="columns of codes, kept as text")
 
 
 def reading(args: Namespace) -> dict[str, Any]:

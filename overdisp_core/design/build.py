@@ -145,7 +145,9 @@ def build_design(
     if "weights" in given:
         weights = response.frequencies(given["weights"])
         weights = weights[leave_out(weights == 0, "zero weight")]
-    y, trials, success = response.read(outcomes, frame, given, whole)
+    outcome = {name: columns.without_strays(frame[name], table[name]) for name in read_by_response}
+    outcome_frame = pd.DataFrame(outcome, frame.index, copy=False)
+    y, trials, success = response.read(outcomes, outcome_frame, given, whole)
     if trials is not None:
         kept = leave_out(trials == 0, "no trials")
         y, weights = y[kept], take(weights, kept)
@@ -159,7 +161,11 @@ def build_design(
     cluster = Grouping.of(given["cluster"].to_frame(), "cluster=") if "cluster" in given else None
 
     sources: dict[str, Any] = {}
-    typed = {name: columns.covariate(frame[name], uses[name] == {"factor"}) for name in uses}
+    typed = {}
+    for name in uses:
+        declared = uses[name] == {"factor"}
+        values = frame[name] if declared else columns.without_strays(frame[name], table[name])
+        typed[name] = columns.covariate(values, declared)
     for role in (role for role in ("trials", "exposure", "offset") if role in given):
         source = options.get(role, ())
         sources[role] = source if np.isscalar(source) else own_column(role)

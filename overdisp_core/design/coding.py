@@ -141,6 +141,9 @@ class Coding:
         with explained(terms.text):
             found = {k: Variable.learn(e, frame, repeated) for k, e in terms.expressions.items()}
             offsets = tuple(Variable.learn(e, frame, repeated) for e in terms.offsets)
+        # Finding the blocks takes long for a large model, so first count what they must hold.
+        for least in _least_blocks(terms.terms, found):
+            cls(terms.text, found, least, offsets)._check_size(len(frame), "at least ")
         spanning = frozenset(key for key, variable in found.items() if variable.spans_intercept)
         coding = cls(terms.text, found, _blocks(terms.terms, spanning), offsets)
         # A condition is a factor with two levels. Wherever a 0/1 column gives the same model,
@@ -168,15 +171,15 @@ class Coding:
         known = self.variables
         return [known[f.expr].expression.name if f.expr in known else f.expr for f in term.factors]
 
-    def _check_size(self, rows: int) -> None:
+    def _check_size(self, rows: int, bound: str = "") -> None:
         widths = self._widths()
         if sum(widths) > limits.COLUMNS or sum(widths) * rows > limits.CELLS:
             widest = ":".join(self._factors(self.blocks[widths.index(max(widths))][0]))
             raise InputError(
-                f"The design would have {rows:,} rows and {sum(widths):,} columns, {max(widths):,} "
-                f"of them from {widest!r}; the limits are {limits.COLUMNS:,} columns and "
-                f"{limits.CELLS:,} cells. An identifier belongs in cluster= or group=, not the "
-                "formula."
+                f"The design would have {rows:,} rows and {bound}{sum(widths):,} columns, "
+                f"{max(widths):,} of them from {widest!r}; the limits are {limits.COLUMNS:,} "
+                f"columns and {limits.CELLS:,} cells. An identifier belongs in cluster= or group=, "
+                "not the formula."
             )
 
     def at(self, frame: pd.DataFrame, strict: bool = True) -> Part:
@@ -207,6 +210,17 @@ class Coding:
             remedy = "Remove those rows, or change the term (log(x + 1) in place of log(x), say)."
             refuse(~np.isfinite(column), column, frame.index, f"{name!r} is not finite", remedy)
         return Part(X, tuple(names), sum(offsets.values(), np.zeros(1)), self.formula, terms)
+
+
+def _least_blocks(
+    terms: tuple[Term, ...], found: dict[str, Variable]
+) -> Iterator[tuple[Block, ...]]:
+    """Blocks no wider than the model: all its terms reduced, and then each term in full."""
+    keys = [(term, [f.expr for f in term.factors if f.expr in found]) for term in terms]
+    yield tuple(
+        (term, 1.0, tuple((key, found[key].spans_intercept) for key in used)) for term, used in keys
+    )
+    yield from (((term, 1.0, tuple((key, False) for key in used)),) for term, used in keys)
 
 
 @lru_cache(256)

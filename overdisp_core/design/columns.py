@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pandas.api import types
 
 from ..arrays import Array
 from ..errors import InputError, warn
+from ..tables.spelling import as_numbers
 
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
@@ -65,13 +67,38 @@ def refuse(bad: Any, values: Any, index: pd.Index, problem: str, remedy: str = "
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
-    """One column by name."""
+    """One column by name. An empty string in it is a gap."""
     if name not in table.columns:
         raise unknown("column", name, table.columns)
     values = table[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"The table has more than one column named {name!r}. Rename them.")
+    return _without_blanks(values)
+
+
+def _without_blanks(values: pd.Series) -> pd.Series:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        blanks = _blanks(values.cat.categories)
+        return values.cat.remove_categories(blanks) if blanks else values
+    if values.dtype.kind not in "OU":
+        return values
+    with suppress(TypeError):  # Cells such as lists have no distinct values.
+        if blanks := _blanks(values.unique()):
+            return values.mask(values.isin(blanks))
     return values
+
+
+def _blanks(distinct: Any) -> list[str]:
+    return [cell for cell in distinct.tolist() if isinstance(cell, str) and not cell.strip()]
+
+
+def without_strays(kept: pd.Series, whole: pd.Series) -> pd.Series:
+    """The rows in use as numbers, if the column is text only because of rows that were dropped."""
+    if len(kept) == len(whole) or kept.dtype.kind not in "OU" or kept.dtype == "category":
+        return kept
+    if types.infer_dtype(kept) != "string" or (parsed := as_numbers(kept)) is None:
+        return kept
+    return parsed if as_numbers(whole.dropna().astype(str)) is None else kept
 
 
 def aligned(value: Any, data: Any, table: pd.DataFrame, role: str) -> Any:
@@ -103,7 +130,7 @@ def option(table: pd.DataFrame, value: Any, role: str) -> pd.Series:
             f"it has shape {np.shape(value)}."
         )
     values = value if np.ndim(value) else np.full(len(table), value)
-    return pd.Series(values, table.index, name=role, copy=True)
+    return _without_blanks(pd.Series(values, table.index, name=role, copy=True))
 
 
 def gaps(every: Iterable[pd.Series], rows: int) -> Array:
@@ -201,3 +228,16 @@ def _check_not_numbers(values: pd.Series, levels: pd.Series, codes: Array) -> No
     elif numeric[codes].mean() >= 0.5 or numeric.sum() > 2 * (~numeric).sum():
         problem = f"Column {name!r} is mostly numbers, but has text"
         refuse(~numeric[codes], values, values.index, problem, f"Correct it, or {advice}.")
+    elif _have_a_unit(levels):
+        message = f"Column {name!r} holds numbers with a unit, and is fitted as a factor."
+        warn(f"{message} Remove the unit and any stray text, or {advice}.")
+
+
+def _have_a_unit(levels: pd.Series) -> bool:
+    """Whether most levels are like 25% or $20, or all of several are like 5 mg."""
+    number = r"\s*[-+]?[0-9][0-9.,]*\s*"
+    signed = levels.str.fullmatch(f"[-+]?[$£€¥₹]{number}|{number}[%$£€¥₹]")
+    if signed.sum() > 2 * (~signed).sum():
+        return True
+    units = levels.str.extract(rf"^{number}([^\W\d_][^\d\s]*)$", expand=False)
+    return len(levels) > 2 and units.notna().all() and units.nunique() == 1

@@ -18,6 +18,7 @@ from formulaic.parser.types import Term, Token
 
 from ..errors import InputError, OverdispWarning
 from .columns import unknown
+from .expansion import check_terms, expand
 from .expression import QUOTED, Expression, is_defined, parse
 
 _WORD = re.compile(rf"{QUOTED}|(?<![\w.)\]])\.(?![\w.])|(?<![\w.])[^\W\d][\w.]*|\^")
@@ -133,10 +134,11 @@ def read_terms(text: str) -> Terms:
                     "one. For pscl's y ~ x | z, give z as zero= or hurdle=."
                 )
             words.append("%in%" if word == "in" else word)
+        check_terms(len(known))
         try:
-            every = list(formulaic.Formula(" ".join(words)))
+            every = expand(" ".join(words))
             if "%in%" in words:  # formulaic adds the outer term, and R does not
-                inner = list(formulaic.Formula(" ".join(words).replace("%in%", ":")))
+                inner = set(expand(" ".join(words).replace("%in%", ":")))
                 every = [term for term in every if term in inner]
         except formulaic.errors.FormulaicError as error:
             names = dict(known.values())
@@ -146,6 +148,7 @@ def read_terms(text: str) -> Terms:
     offsets = {k: e for k, e in known.values() if k in used and e.arguments("offset")}
     # As in R, an offset is added once, and is crossed with nothing.
     terms = tuple(term for term in every if not any(f.expr in offsets for f in term.factors))
+    check_terms(len(terms), final=True)
     used = {factor.expr for term in terms for factor in term.factors}
     expressions = {key: e for key, e in known.values() if key in used}
     return Terms(text, terms, expressions, tuple(offsets.values()))

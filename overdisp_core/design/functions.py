@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+from .. import limits
 from ..arrays import Array
-from ..errors import warn
+from ..errors import InputError, warn
 
 _BARELY = 1e-4  # of a spline's range: a step this far outside it needs no warning
 
@@ -112,6 +114,23 @@ def ns(
     return dict(enumerate(basis.T, 1))
 
 
+def _bounded(name: str, basis: Callable[..., Any], *order: str) -> Callable[..., Any]:
+    """A basis that refuses too many columns before it makes any. ``order`` names its arguments."""
+
+    def checked(x: Any, *args: Any, **options: Any) -> Any:
+        given = dict(zip(order, args, strict=False)) | options
+        width = np.size(given.pop("knots", None))
+        width = max([width, *(given[key] for key in order if isinstance(given.get(key), Real))])
+        if width > limits.COLUMNS or width * np.size(x) > limits.CELLS:
+            raise InputError(
+                f"{name}() would make {np.size(x):,} rows and at least {width:,} columns; the "
+                f"limits are {limits.COLUMNS:,} columns and {limits.CELLS:,} cells."
+            )
+        return basis(x, *args, **options)
+
+    return checked
+
+
 def log(x: Any, base: float | None = None) -> Any:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
@@ -121,8 +140,12 @@ _FROM_NUMPY = "sqrt log1p expm1 sin cos tan abs sign floor round mean median qua
 FUNCTIONS: dict[str, Any] = {
     **TRANSFORMS,
     **{name: getattr(np, name) for name in _FROM_NUMPY.split()},
-    **{name: partial(_spline, name) for name in ("bs", "cr", "cs")},
-    "ns": ns,
+    "bs": _bounded("bs", partial(_spline, "bs"), "df", "knots", "degree"),
+    **{name: _bounded(name, partial(_spline, name), "df", "knots") for name in ("cr", "cs")},
+    "cc": _bounded("cc", TRANSFORMS["cc"], "df", "knots"),
+    "ns": _bounded("ns", ns, "df", "knots"),
+    "poly": _bounded("poly", TRANSFORMS["poly"], "degree"),
+    "hashed": _bounded("hashed", TRANSFORMS["hashed"], "levels"),
     "relevel": relevel,
     "C": coded,
     "factor": factor,

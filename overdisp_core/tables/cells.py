@@ -1,14 +1,15 @@
 """Turn columns of text into numbers, truth values or labels. Nothing is evaluated."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 
 import pandas as pd
 
-from overdisp_core.errors import InputError
-
-GAPS = ("", "NA", ".")
-# Any of these could be a level of a factor, so they are gaps only among numbers.
-NUMBER_GAPS = (*GAPS, "N/A", "n/a", "na", "#N/A", "NaN", "nan", "NULL", "null", "<NA>")
+from overdisp_core.errors import InputError, warn
+from overdisp_core.tables import spelling
+from overdisp_core.tables.options import Options
+from overdisp_core.tables.spelling import GAPS, NUMBER_GAPS
 
 _PADDING = " \t\n\u00a0\u200b\u202f\u3000"
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
@@ -44,21 +45,44 @@ def tidy_text(cells: pd.Series) -> pd.Series:
     return cells.mask(cells.map(is_number), cells.str.translate(_FULL_WIDTH))
 
 
-def convert(table: pd.DataFrame, decimal: str | None, usual: str | None = ".") -> pd.DataFrame:
+def convert(
+    table: pd.DataFrame, options: Options, is_text: Callable[[str], bool], usual: str | None = "."
+) -> pd.DataFrame:
     """Give each text column its type.
 
-    ``decimal`` is the user's decimal mark. ``usual`` is the one that this kind of file has when
-    none of its numbers tells.
+    ``is_text`` says whether the file itself marks a cell as text. ``usual`` is the decimal mark
+    that this kind of file has when none of its numbers tells.
     """
-    text = {name: _Column(table[name]) for name in table if table[name].dtype.kind == "O"}
-    shown = set().union(*(column.marks for column in text.values()))
-    if usual and any(dtype.kind == "f" for dtype in table.dtypes):
-        shown.add(usual)  # These columns were parsed with it.
-    if shown:
-        usual = shown.pop() if len(shown) == 1 else None
+    labels = options.labels or []
+    for name in (name for name in labels if name not in table):
+        known = ", ".join(map(repr, table.columns[:25]))
+        raise InputError(f"labels= names {name!r}, but the columns are {known}.")
+    text = {name: _Column(table[name]) for name, kind in table.dtypes.items() if kind.kind == "O"}
     result = table.copy(deep=False)
+    for name in dict.fromkeys(labels):
+        result[name] = text.pop(name).as_text().astype("category")
+    parsed = table.select_dtypes("float")  # with the usual mark
+    written = set().union(*(column.marks for column in text.values()))
+    if shown := written | ({usual} if usual and parsed.shape[1] else set()):
+        usual = shown.pop() if len(shown) == 1 else None
     for name, column in text.items():
-        result[name] = column.typed(decimal, usual)
+        result[name] = column.typed(options.decimal, usual)
+        if not column.numeric:
+            continue
+        if twins := column.merged_codes(result[name]):
+            if all(map(is_text, twins)):
+                result[name] = column.as_text()
+            else:
+                advice = f"If they are codes, give labels={name!r}."
+                warn(
+                    f"{column.place(twins[1])} is read as the same number as {twins[0]!r}. {advice}"
+                )
+        elif not options.decimal and usual == "." and "." not in written:
+            if (cell := column.thousand()) and not (parsed % 1 > 0).any(axis=None):
+                warn(
+                    f"{column.place(cell)} is read as a fraction, but stands among whole numbers. "
+                    "Give decimal=',' if the point groups thousands, or decimal='.' if it does not."
+                )
     return result
 
 
@@ -68,7 +92,8 @@ class _Column:
     def __init__(self, column: pd.Series) -> None:
         self.name = column.name
         self.codes, distinct = pd.factorize(column.fillna("").astype(str))
-        self.values = tidy_text(pd.Series(distinct))
+        cells = tidy_text(pd.Series(distinct))
+        self.values = cells.mask(spelling.marked_gaps(cells), "")
         self.gap = self.values.isin(NUMBER_GAPS)
         self.number = self.values.str.fullmatch(_ANY_NUMBER.pattern)
         self.words = self.values[~self.gap & ~self.number]
@@ -78,8 +103,13 @@ class _Column:
         # The decimal marks without which some number here cannot be read.
         self.marks = {m for m in _OTHER if not numbers.str.fullmatch(_NUMBER[_OTHER[m]]).all()}
 
+    def as_text(self) -> pd.Series:
+        return self._by_row(self.values.mask(self.values.isin(GAPS)))
+
     def typed(self, decimal: str | None, usual: str | None) -> pd.Series:
         """Return the column in its type. One stray word keeps it as text."""
+        if (amounts := self._amounts(decimal, usual)) is not None:
+            return amounts
         values = self.values.mask(self.values.isin(GAPS))
         if self.numeric:
             mark = decimal or self._decimal_mark(usual)
@@ -96,7 +126,44 @@ class _Column:
             truth = self.values.str.lower().map({"true": True, "false": False})
             if (truth.notna() | self.gap).all():
                 values = truth.astype("boolean" if self.gap.any() else "bool")
+        return self._by_row(values)
+
+    def merged_codes(self, typed: pd.Series) -> list[str]:
+        """Cells such as 1.1 and 1.10, which are one number in the ``typed`` column."""
+        if typed.dtype.kind == "O":
+            return []
+        values = typed.groupby(self.codes).first()
+        return spelling.merged_codes(self.values[self.number], values)
+
+    def thousand(self) -> str | None:
+        """A cell such as 1.012, if the others are like it or else whole and below a thousand."""
+        numbers = self.values[self.number]
+        if not spelling.may_be_thousands(numbers.tolist()):
+            return None
+        pointed = numbers.str.contains(".", regex=False)
+        return numbers[pointed].iloc[0] if pointed.any() and not pointed.all() else None
+
+    def place(self, cell: str) -> str:
+        row = (self.codes == (self.values == cell).argmax()).argmax() + 1
+        return f"In column {self.name!r}, row {row} of the data, {cell!r}"
+
+    def _by_row(self, values: pd.Series) -> pd.Series:
         return values.take(self.codes).reset_index(drop=True)
+
+    def _amounts(self, decimal: str | None, usual: str | None) -> pd.Series | None:
+        """Percentages or sums of money as numbers. Any doubt leaves them as they are written."""
+        if self.words.empty or (bare := spelling.without_unit(self.values)) is None:
+            return None
+        column = _Column(self._by_row(bare))
+        if not decimal and not column.marks and not self.words.str.contains("%").any():
+            if self.words.str.contains("[$£].*,").any():
+                decimal = "."  # Dollars and pounds are not written with three decimals and a comma.
+            elif column.thousand():
+                return None
+        with suppress(InputError):
+            numbers = column.typed(decimal, usual)
+            return None if numbers.dtype.kind == "O" else numbers
+        return None
 
     def _decimal_mark(self, usual: str | None) -> str:
         """Decide from the numbers themselves; never guess that 1,234 means a thousand."""
@@ -115,7 +182,4 @@ class _Column:
 
     def _refuse(self, values: pd.Series, complaint: str) -> None:
         if len(values):
-            row = (self.codes == values.index[0]).argmax() + 1
-            raise InputError(
-                f"In column {self.name!r}, row {row} of the data, {values.iloc[0]!r} {complaint}."
-            )
+            raise InputError(f"{self.place(values.iloc[0])} {complaint}.")

@@ -1,35 +1,24 @@
-"""Read the formats that record their own column types: Stata and Parquet."""
+"""Read Parquet, and give the columns of any typed file the types that text would give them."""
 
-import warnings
-from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from pandas.io.stata import StataReader
 
 from overdisp_core.tables.layout import column_names
 from overdisp_core.tables.limits import check_size
+from overdisp_core.tables.options import Options
 
 
-def read_stata(file: Path) -> pd.DataFrame:
-    """Read a Stata file. A variable becomes a factor if all its values have labels."""
-    table = pd.read_stata(file, convert_categoricals=False, preserve_dtypes=False)
-    with warnings.catch_warnings(), StataReader(file, order_categoricals=False) as reader:
-        warnings.simplefilter("ignore")
-        for labels in reader.value_labels().values():  # two codes with one label stay two levels
-            times = Counter(labels.values())
-            labels |= {code: f"{text} ({code})" for code, text in labels.items() if times[text] > 1}
-        labelled = reader.read()
-    for name, column in labelled.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            if all(isinstance(level, str) for level in column.cat.categories):
-                table[name] = column
-        elif column.dtype.kind == "O":
-            table[name] = column.mask(column == "")  # Stata's missing string
-    return table
+def plain_column(column: pd.Series) -> pd.Series:
+    """Whole numbers without gaps as integers, and an empty string as a gap."""
+    if column.dtype.kind == "f":
+        whole = (column.abs() < 2**53).all() and (column % 1 == 0).all()
+        return column.astype(np.int64 if whole else float)
+    return column.mask(column == "") if column.dtype.kind == "O" else column
 
 
-def read_parquet(file: Path) -> pd.DataFrame:
+def read_parquet(file: Path, _: Options) -> pd.DataFrame:
     """Read a Parquet file, once its size in memory is known to be within the limit."""
     import pyarrow as pa
     import pyarrow.parquet as pq

@@ -2,6 +2,7 @@
 # Run it in this folder. It needs haven, readxl, and LibreOffice's soffice on the path.
 library(haven)
 setwd("formats")
+Sys.unsetenv("LD_LIBRARY_PATH")  # R's own hides the libraries of LibreOffice.
 
 d <- data.frame(
   site = factor(c("south", "Café", NA, "south", "north"), c("south", "north", "Café")),

@@ -152,13 +152,19 @@ def test_a_late_point_among_whole_numbers(read, sep, blank):
 
 
 @pytest.mark.parametrize(
-    "codes", [["1.1", "1.10"], ["7", "007"], ["90071992547409921", "90071992547409922", ""]]
+    "codes",
+    [
+        ["1.1", "1.10"],
+        ["2.1", "2.10", "3", "2.0"],
+        ["7", "007"],
+        ["90071992547409921", "90071992547409922", ""],
+    ],
 )
 def test_codes_that_would_merge(read, codes):
     lines = ["plot,y", *(f"{code},1" for code in codes)]
     with pytest.warns(od.OverdispWarning, match=f"row 2 .*'{codes[1]}'.*labels='plot'"):
         read(*lines)
-    assert read(*lines, labels="plot")["plot"].dropna().tolist() == codes[:2]
+    assert read(*lines, labels="plot")["plot"].dropna().tolist() == [code for code in codes if code]
 
 
 def test_codes_that_a_workbook_holds_as_text(tmp_path):
@@ -177,6 +183,19 @@ def test_text_in_a_dropped_row_changes_nothing(read, stray, unit, formula):
     lines = [f"{site},{dose}{unit},{y}" for site, dose, y in TABLE.to_numpy()]
     fit = od.fit(formula, read(HEAD, *lines[:3], stray, *lines[3:]))
     pd.testing.assert_series_equal(fit.params, od.fit(formula, TABLE).params)
+
+
+@pytest.mark.parametrize("cells", [["1,5%", "15%", "3%"], ["$1,500", "$15,000", "$3,000"]])
+def test_amounts_above_a_footnote(read, cells):
+    table = read("x;y", *(f"{x};{y}" for x, y in zip(cells, [3, 9, 4], strict=True)), "A note;")
+    plain = od.fit("y ~ x", {"x": [1.5, 15, 3], "y": [3, 9, 4]})
+    assert od.fit("y ~ x", table).llf == pytest.approx(plain.llf)
+
+
+def test_a_footnote_below_yes_and_no(read):
+    lines = ["dead,x", "yes,1", "no,2", "yes,3", "no,1", "no,3"]
+    with_note, without = (od.fit("dead ~ x", read(*lines, *note)) for note in (["A note,"], []))
+    assert with_note.llf == pytest.approx(without.llf)
 
 
 @pytest.mark.parametrize("pattern", ["{}%", "${}", "{} mg"])
@@ -292,7 +311,12 @@ def wide():
         f"({'+'.join(f'v{i}' for i in range(30))})^30",
         *(".^2", ".*.", ".:.", "I(id)", "bs(v1, df=2500)", "bs(v1, degree=2500)", "ns(v1, 3000)"),
         *("poly(v1, 5000)", "poly(v1, 10^9, raw=TRUE)", "cr(v1, df=9000)", "cc(v1, df=9000)"),
-        *("bs(v1, knots=np.linspace(0.1, 0.9, 5000))", "poly(v1, 50):poly(v2, 50)"),
+        *(
+            "bs(v1, knots=np.linspace(0.1, 0.9, 5000))",
+            "poly(v1, 50):poly(v2, 50)",
+            "bs(v1, df=1500)*g1",
+            "poly(v1, 2000)",
+        ),
     ],
     ids=lambda terms: terms[:20],
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
@@ -66,7 +66,7 @@ class Variable:
 
     expression: Expression
     state: State
-    labels: list[Any]
+    labels: Sequence[Any]
     """Its levels, or the names of its columns; None stands for a lone column."""
     contrasts: Contrasts | None = None
     spans_intercept: bool = False
@@ -95,6 +95,13 @@ class Variable:
         if kind in "OUT" or (about and about.kind.value == "categorical"):
             return cls(expression, state, Factor(value).seen(), TreatmentContrasts(), True)
         return cls(expression, state, [None])
+
+    @classmethod
+    def stand_in(cls, expression: Expression) -> Variable | None:
+        """A basis that is not yet made, if it states its width."""
+        if not (width := expression.stated_width):
+            return None
+        return cls(expression, {}, range(width), None, "include_intercept" in expression.name)
 
     def width(self, reduced: bool) -> int:
         return len(self.labels) - reduced
@@ -139,11 +146,19 @@ class Coding:
     ) -> Coding:
         """``repeated`` gives the frame with each row as many times as it was observed."""
         with explained(terms.text):
-            found = {k: Variable.learn(e, frame, repeated) for k, e in terms.expressions.items()}
+            found = {
+                key: Variable.stand_in(e) or Variable.learn(e, frame, repeated)
+                for key, e in terms.expressions.items()
+            }
+            # Bases and blocks take long to make for a large model, so first count what they hold.
+            for least in _least_blocks(terms.terms, found):
+                cls(terms.text, found, least, ())._check_size(len(frame), "at least ")
+            found |= {
+                key: Variable.learn(e, frame, repeated)
+                for key, e in terms.expressions.items()
+                if e.stated_width
+            }
             offsets = tuple(Variable.learn(e, frame, repeated) for e in terms.offsets)
-        # Finding the blocks takes long for a large model, so first count what they must hold.
-        for least in _least_blocks(terms.terms, found):
-            cls(terms.text, found, least, offsets)._check_size(len(frame), "at least ")
         spanning = frozenset(key for key, variable in found.items() if variable.spans_intercept)
         coding = cls(terms.text, found, _blocks(terms.terms, spanning), offsets)
         # A condition is a factor with two levels. Wherever a 0/1 column gives the same model,

@@ -13,7 +13,7 @@ from pandas.api import types
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from ..tables.spelling import as_numbers
+from ..tables.spelling import as_numbers, have_a_unit
 
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
@@ -228,16 +228,6 @@ def _check_not_numbers(values: pd.Series, levels: pd.Series, codes: Array) -> No
     elif numeric[codes].mean() >= 0.5 or numeric.sum() > 2 * (~numeric).sum():
         problem = f"Column {name!r} is mostly numbers, but has text"
         refuse(~numeric[codes], values, values.index, problem, f"Correct it, or {advice}.")
-    elif _have_a_unit(levels):
+    elif have_a_unit(levels):
         message = f"Column {name!r} holds numbers with a unit, and is fitted as a factor."
         warn(f"{message} Remove the unit and any stray text, or {advice}.")
-
-
-def _have_a_unit(levels: pd.Series) -> bool:
-    """Whether most levels are like 25% or $20, or all of several are like 5 mg."""
-    number = r"\s*[-+]?[0-9][0-9.,]*\s*"
-    signed = levels.str.fullmatch(f"[-+]?[$£€¥₹]{number}|{number}[%$£€¥₹]")
-    if signed.sum() > 2 * (~signed).sum():
-        return True
-    units = levels.str.extract(rf"^{number}([^\W\d_][^\d\s]*)$", expand=False)
-    return len(levels) > 2 and units.notna().all() and units.nunique() == 1

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import chain
+from typing import TypeAlias
 
 import formulaic
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
@@ -17,7 +18,7 @@ from ..errors import InputError
 
 _SLACK = 2  # A later minus may take terms away, so a part may be this many times too large.
 
-TermSet = OrderedSet[Term]
+TermSet: TypeAlias = OrderedSet[Term]
 
 
 def expand(text: str) -> list[Term]:

@@ -56,6 +56,17 @@ class Expression:
             return []
         return [Expression(_name(tree), tree) for tree in self.tree.args]
 
+    @property
+    def stated_width(self) -> int:
+        """The number of columns that it asks for, as poly(x, 3) does; or else zero."""
+        match self.tree:
+            case ast.Call(ast.Name("poly" | "bs" | "ns" as name), [_, *rest], keywords):
+                size = "degree" if name == "poly" else "df"
+                match [*rest[:1], *(k.value for k in keywords if k.arg == size)]:
+                    case [ast.Constant(int(width))]:
+                        return width
+        return 0
+
     def uses(self) -> Iterator[tuple[str, str]]:
         """Each name that could be a column, with its use: "factor", "step" or "number"."""
         return _uses(self.tree, "number", _bound(self.tree))

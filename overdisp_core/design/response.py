@@ -94,6 +94,9 @@ def is_binary(outcome: Expression, table: pd.DataFrame) -> bool:
             f"The response {outcome.name!r} is true or false, and is fitted as a Poisson count. "
             "Give family='binomial' for a logistic regression, or 'poisson' to keep this."
         )
+    if values.dtype.kind == "O" and values.nunique() > 2:
+        values = values[values.duplicated(keep=False)]  # A stray word is dropped or refused later.
+        return values.nunique() == 2 and success_word(values) is not None
     return success_word(values) is not None
 
 

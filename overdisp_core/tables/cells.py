@@ -1,7 +1,7 @@
 """Turn columns of text into numbers, truth values or labels. Nothing is evaluated."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import pandas as pd
@@ -67,23 +67,27 @@ def convert(
         usual = shown.pop() if len(shown) == 1 else None
     for name, column in text.items():
         result[name] = column.typed(options.decimal, usual)
-        if not column.numeric:
-            continue
         if twins := column.merged_codes(result[name]):
             if all(map(is_text, twins)):
                 result[name] = column.as_text()
-            else:
-                advice = f"If they are codes, give labels={name!r}."
-                warn(
-                    f"{column.place(twins[1])} is read as the same number as {twins[0]!r}. {advice}"
-                )
-        elif not options.decimal and usual == "." and "." not in written:
-            if (cell := column.thousand()) and not (parsed % 1 > 0).any(axis=None):
-                warn(
-                    f"{column.place(cell)} is read as a fraction, but stands among whole numbers. "
-                    "Give decimal=',' if the point groups thousands, or decimal='.' if it does not."
-                )
+                continue
+            warn(
+                f"{column.place(twins[1])} is read as the same number as {twins[0]!r}. "
+                f"If they are codes, give labels={name!r}."
+            )
+    if not options.decimal and usual == "." and "." not in written:
+        _question_points(text.values(), parsed)
     return result
+
+
+def _question_points(columns: Iterable["_Column"], parsed: pd.DataFrame) -> None:
+    """Warn of a point that could group thousands, unless the ``parsed`` columns have fractions."""
+    for column in columns:
+        if (cell := column.thousand()) and not (parsed % 1 > 0).any(axis=None):
+            warn(
+                f"{column.place(cell)} is read as a fraction, but stands among whole numbers. "
+                "Give decimal=',' if the point groups thousands, or decimal='.' if it does not."
+            )
 
 
 class _Column:
@@ -130,7 +134,7 @@ class _Column:
 
     def merged_codes(self, typed: pd.Series) -> list[str]:
         """Cells such as 1.1 and 1.10, which are one number in the ``typed`` column."""
-        if typed.dtype.kind == "O":
+        if not self.numeric or typed.dtype.kind == "O":
             return []
         values = typed.groupby(self.codes).first()
         return spelling.merged_codes(self.values[self.number], values)
@@ -138,7 +142,7 @@ class _Column:
     def thousand(self) -> str | None:
         """A cell such as 1.012, if the others are like it or else whole and below a thousand."""
         numbers = self.values[self.number]
-        if not spelling.may_be_thousands(numbers.tolist()):
+        if not self.numeric or not spelling.may_be_thousands(numbers.tolist()):
             return None
         pointed = numbers.str.contains(".", regex=False)
         return numbers[pointed].iloc[0] if pointed.any() and not pointed.all() else None

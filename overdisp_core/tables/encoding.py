@@ -37,7 +37,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _refuse_binary(text: str) -> None:
     start = text[:4096]
     if "\0" in text or any(control in start for control in _CONTROLS):
-        raise InputError("The file holds binary data, not a text, xlsx, Stata or Parquet table.")
+        raise InputError("The file holds binary data, not a table in a known format.")
 
 
 def _decode(data: bytes, encoding: str) -> str:

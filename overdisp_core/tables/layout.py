@@ -107,13 +107,11 @@ def named(sample: Sequence[Row], names: list[str], line: int | None) -> Row:
     numeric = _numeric_columns(body)
 
     def is_title(row: Row) -> bool:
+        if row.cells[0].startswith("#") and not is_gap(row.cells[0]):
+            return True
         other_shape = len(row.cells) != most or row.filled == 1 < least
-        numbers = any(map(is_number, row.cells)) or all(map(is_gap, row.cells))
-        return (
-            row.cells[0].startswith("#")
-            and not is_gap(row.cells[0])
-            or (other_shape and not numbers and bool(numeric))
-        )
+        data = any(map(is_number, row.cells)) or all(map(is_gap, row.cells))
+        return bool(numeric) and other_shape and not data
 
     first = next(dropwhile(is_title, sample), sample[0])
     if numeric and 2 * _words(first, numeric) > len(numeric):

@@ -15,6 +15,7 @@ def merged_cells(file: Path) -> dict[str, list[Span]]:
     """Each sheet's merged cells. A few bytes can repeat a cell without end, so check the size."""
     survey, parser = _Survey(), expat.ParserCreate()
     parser.StartElementHandler = survey.start
+    parser.CharacterDataHandler = survey.text
     with zipfile.ZipFile(file) as archive, archive.open("content.xml") as content:
         parser.ParseFile(content)
     return survey.merged
@@ -26,6 +27,7 @@ class _Survey:
         self.sheet = ""
         self.top = self.bottom = self.right = self.width = 0
         self.cells = self.earlier_cells = 0  # calamine holds every sheet at once
+        self.copies = self.characters = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
@@ -38,10 +40,16 @@ class _Survey:
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             self._cell(attributes)
 
+    def text(self, text: str) -> None:
+        self.characters += self.copies * len(text)
+        limits.check_size(self.characters, "It unpacks to at least")
+
     def _cell(self, attributes: dict[str, str]) -> None:
         left = self.right + 1
         self.right += int(attributes.get("table:number-columns-repeated", 1))
+        self.copies = 0
         if "office:value-type" in attributes:
+            self.copies = (self.right - left + 1) * (self.bottom - self.top + 1)
             self.width = max(self.width, self.right)
             self.cells = self.earlier_cells + self.width * self.bottom
             limits.check_cells(self.cells)

@@ -53,11 +53,26 @@ def without_unit(cells: pd.Series) -> pd.Series | None:
     return cells.str.replace(f"{_SPACE}(?:{_UNIT}){_SPACE}", "", regex=True)
 
 
+def have_a_unit(levels: pd.Series) -> bool:
+    """Whether most levels are like 25% or $20, or all of several are like 5 mg."""
+    signed = levels.str.fullmatch(_AMOUNT)
+    if signed.sum() > 2 * (~signed).sum():
+        return True
+    units = levels.str.extract(r"^[-+]?[0-9][0-9.,]* *([^\W\d_][^\d\s]*)$", expand=False)
+    return len(levels) > 2 and units.notna().all() and units.nunique() == 1
+
+
 def may_be_codes(numbers: Collection[str]) -> bool:
     """Whether these are spelt like labels, which could differ although their values are equal."""
-    if all(map(_SECTION.fullmatch, numbers)):
-        return len(numbers) > 0
+    if _tenths(numbers) or (numbers and all(map(_SECTION.fullmatch, numbers))):
+        return True
     return all(map(str.isdigit, numbers)) and any(map(_PADDED_OR_LONG.fullmatch, numbers))
+
+
+def _tenths(numbers: Collection[str]) -> list[str]:
+    """The first and the tenth of a series, such as 1.1 and 1.10, if both are there."""
+    firsts = {cell[:-1] for cell in numbers if cell.endswith(".10")}.intersection(numbers)
+    return [min(firsts), min(firsts) + "0"] if firsts else []
 
 
 def may_be_thousands(numbers: Collection[str]) -> bool:
@@ -67,8 +82,9 @@ def may_be_thousands(numbers: Collection[str]) -> bool:
 
 def merged_codes(spelt: pd.Series, values: pd.Series) -> list[str]:
     """Codes such as 1.1 and 1.10 that have one value, if there are any."""
-    if not may_be_codes(spelt.tolist()):
-        return []
+    cells = spelt.tolist()
+    if (twins := _tenths(cells)) or not may_be_codes(cells):
+        return twins
     spelt = spelt.drop_duplicates()
     values = values[spelt.index]
     again = values[values.duplicated()]
@@ -80,6 +96,12 @@ def as_numbers(cells: pd.Series) -> pd.Series | None:
     codes, distinct = pd.factorize(cells)
     spelt = pd.Series(distinct, dtype=str).str.strip()
     bare = without_unit(spelt)
+    if bare is not None and spelt.str.contains("[$£]").any():
+        bare = bare.str.replace(r",(?=[0-9]{3}\b)", "", regex=True)
+    elif bare is not None:
+        if not spelt.str.contains("%").any() and bare.str.contains(r"\.[0-9]{3}$").any():
+            return None  # 1.200 € could be a fraction or thousands.
+        bare = bare.str.replace(r",(?=[0-9]{1,2}$)", ".", regex=True)
     values = pd.to_numeric(spelt if bare is None else bare, errors="coerce")
     if values.isna().any() or merged_codes(spelt, values):
         return None

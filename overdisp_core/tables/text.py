@@ -150,15 +150,18 @@ def _with_row_names(header: Row, lines: Sequence[bytes], sample: Sequence[Row], 
     rows = [row.cells for row in sample if row.line > header.line]
     if {len(cells) for cells in rows} != {len(header.cells) + 1}:
         return header
-    if not any(cells[-1] for cells in rows):
-        return header  # Each row merely ends in a separator.
     written, first = lines[header.line - 1], [cells[0] for cells in rows]
     counted = first == [str(i) for i in range(1, len(rows) + 1)]
+    both_quoted = written.startswith(b'"') and lines[header.line].startswith(b'"')
+    if not any(cells[-1] for cells in rows) and not (both_quoted and counted):
+        return header  # Each row merely ends in a separator.
     # The extra cell could instead be half of a number with a decimal comma.
     halves = sep == "," and _may_be_split(rows)
-    if written.startswith(b'"') and (not halves or lines[header.line].startswith(b'"')):
+    if written.startswith(b'"') and (not halves or (both_quoted and first[0].isdigit())):
         return Row(header.line, ["", *header.cells])
-    if len(set(first)) < len(first) or (halves and not (counted and len(header.cells) > 1)):
+    if len(set(first)) < len(first):
+        return header
+    if halves and not both_quoted and not (counted and len(header.cells) > 1):
         return header
     if halves or not (counted or written.startswith(b" ")):
         warn(

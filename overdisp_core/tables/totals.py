@@ -10,14 +10,14 @@ from overdisp_core.arrays import Array
 _WORDS = ("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totale")
 _LABELS = [
     spell(word) + end
-    for word in (*_WORDS, "totaal", "mean", "average")
+    for word in _WORDS
     for spell in (str.lower, str.upper, str.title, str.capitalize)
     for end in ("", ":")
 ]
-_TOTALS = [label for label in _LABELS if label.lower().rstrip(":") in _WORDS]
 _ROUNDING = 1e-9
 # One column of small counts can add up by chance. It seldom does with this many, this large.
 _MANY_PARTS, _LARGE_SUM = 5, 20
+_COLUMNS = 200  # A total shows in the first columns of even a very wide table.
 _GLANCE = 50  # rows that show whether a column of text is mostly numbers
 
 Rows = tuple[int, ...]
@@ -25,6 +25,7 @@ Rows = tuple[int, ...]
 
 def describe_totals(table: pd.DataFrame) -> str | None:
     """A warning that names the rows of totals, if there seem to be any."""
+    table = table.iloc[:, :_COLUMNS]
     numbers = {name: x for name, cells in table.items() if (x := _numbers(cells)) is not None}
     sums: dict[Rows, list[str]] = defaultdict(list)
     for name, x in numbers.items():
@@ -142,12 +143,12 @@ def _stand_out(cells: pd.Series, rows: Rows) -> bool:
 
 def _labelled(table: pd.DataFrame) -> dict[int, str]:
     """Rows called a total, whatever their numbers. A label that recurs is taken for a level."""
-    found = {}
+    found: dict[int, str] = {}
     for _, cells in table.items():
         if cells.dtype.kind == "O" and isinstance(next(iter(cells.dropna()[:1]), None), str):
             marked = cells[cells.isin(_LABELS)]
-            if len(marked) and marked.isin(_TOTALS).any() and marked.is_unique:
+            if marked.is_unique:
                 found |= marked.to_dict()
-            elif cells.iloc[-1:].isin(_TOTALS).any() and cells.name == table.columns[0]:
-                found[len(cells) - 1] = cells.iloc[-1]
+            elif cells.name == table.columns[0] and cells.index[-1] in marked.index:
+                found |= marked.tail(1).to_dict()
     return found

@@ -62,12 +62,13 @@ def _numbers(cells: pd.Series) -> Array | None:
 
 
 def _total(x: Array, levels: int = 1) -> Rows:
-    """The row, or two, with the sum of the rest. With subtotals, the rest has two ``levels``."""
+    """The row with the sum, or the first and the last. Subtotals make two ``levels`` below it."""
     whole = x.sum()
     largest = x.max() if whole > 0 else x.min()
     rows = np.flatnonzero(x == largest)
     equal = abs((len(rows) + levels) * largest - whole) < _ROUNDING * abs(whole)
-    return tuple(rows.tolist()) if equal and len(rows) <= 2 else ()
+    placed = equal and (len(rows) == 1 or np.array_equal(rows, np.flatnonzero(x)[[0, -1]]))
+    return tuple(rows.tolist()) if placed else ()
 
 
 def _subtotals(x: Array) -> Rows:

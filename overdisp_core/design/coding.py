@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
@@ -66,7 +66,7 @@ class Variable:
 
     expression: Expression
     state: State
-    labels: list[Any]
+    labels: Sequence[Any]
     """Its levels, or the names of its columns; None stands for a lone column."""
     contrasts: Contrasts | None = None
     spans_intercept: bool = False
@@ -95,6 +95,13 @@ class Variable:
         if kind in "OUT" or (about and about.kind.value == "categorical"):
             return cls(expression, state, Factor(value).seen(), TreatmentContrasts(), True)
         return cls(expression, state, [None])
+
+    @classmethod
+    def stand_in(cls, expression: Expression) -> Variable | None:
+        """A basis that is not yet made, if it states its width."""
+        if not (width := expression.stated_width):
+            return None
+        return cls(expression, {}, range(width), None, "include_intercept" in expression.name)
 
     def width(self, reduced: bool) -> int:
         return len(self.labels) - reduced
@@ -139,7 +146,18 @@ class Coding:
     ) -> Coding:
         """``repeated`` gives the frame with each row as many times as it was observed."""
         with explained(terms.text):
-            found = {k: Variable.learn(e, frame, repeated) for k, e in terms.expressions.items()}
+            found = {
+                key: Variable.stand_in(e) or Variable.learn(e, frame, repeated)
+                for key, e in terms.expressions.items()
+            }
+            # Bases and blocks take long to make for a large model, so first count what they hold.
+            for least in _least_blocks(terms.terms, found):
+                cls(terms.text, found, least, ())._check_size(len(frame), "at least ")
+            found |= {
+                key: Variable.learn(e, frame, repeated)
+                for key, e in terms.expressions.items()
+                if e.stated_width
+            }
             offsets = tuple(Variable.learn(e, frame, repeated) for e in terms.offsets)
         spanning = frozenset(key for key, variable in found.items() if variable.spans_intercept)
         coding = cls(terms.text, found, _blocks(terms.terms, spanning), offsets)
@@ -168,15 +186,15 @@ class Coding:
         known = self.variables
         return [known[f.expr].expression.name if f.expr in known else f.expr for f in term.factors]
 
-    def _check_size(self, rows: int) -> None:
+    def _check_size(self, rows: int, bound: str = "") -> None:
         widths = self._widths()
         if sum(widths) > limits.COLUMNS or sum(widths) * rows > limits.CELLS:
             widest = ":".join(self._factors(self.blocks[widths.index(max(widths))][0]))
             raise InputError(
-                f"The design would have {rows:,} rows and {sum(widths):,} columns, {max(widths):,} "
-                f"of them from {widest!r}; the limits are {limits.COLUMNS:,} columns and "
-                f"{limits.CELLS:,} cells. An identifier belongs in cluster= or group=, not the "
-                "formula."
+                f"The design would have {rows:,} rows and {bound}{sum(widths):,} columns, "
+                f"{max(widths):,} of them from {widest!r}; the limits are {limits.COLUMNS:,} "
+                f"columns and {limits.CELLS:,} cells. An identifier belongs in cluster= or group=, "
+                "not the formula."
             )
 
     def at(self, frame: pd.DataFrame, strict: bool = True) -> Part:
@@ -207,6 +225,17 @@ class Coding:
             remedy = "Remove those rows, or change the term (log(x + 1) in place of log(x), say)."
             refuse(~np.isfinite(column), column, frame.index, f"{name!r} is not finite", remedy)
         return Part(X, tuple(names), sum(offsets.values(), np.zeros(1)), self.formula, terms)
+
+
+def _least_blocks(
+    terms: tuple[Term, ...], found: dict[str, Variable]
+) -> Iterator[tuple[Block, ...]]:
+    """Blocks no wider than the model: all its terms reduced, and then each term in full."""
+    keys = [(term, [f.expr for f in term.factors if f.expr in found]) for term in terms]
+    yield tuple(
+        (term, 1.0, tuple((key, found[key].spans_intercept) for key in used)) for term, used in keys
+    )
+    yield from (((term, 1.0, tuple((key, False) for key in used)),) for term, used in keys)
 
 
 @lru_cache(256)

@@ -24,8 +24,8 @@ def add(commands: Any) -> ArgumentParser:
         "--group",
         metavar="COLUMN",
         type=inputs.text,
-        help="labels of rows that belong together; brings cluster-robust errors and a random "
-        "intercept",
+        help="labels of rows that belong together; brings cluster-robust errors and random "
+        "intercepts",
     )
     option = parser.add_argument_group("the envelopes").add_argument
     option("--samples", type=int, default=99, metavar="N", help="simulations each (default: 99)")

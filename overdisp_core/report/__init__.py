@@ -1,5 +1,5 @@
 """The analysis behind ``overdisp report``.
 
 `page` runs the notebook ``template.md`` and turns its output into HTML. The notebook asks
-`analysis` for the fits, and `sections` and `figures` for what to show of them.
+`analysis` for the fits, and `sections`, `effects` and `figures` for what to show of them.
 """

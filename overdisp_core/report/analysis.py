@@ -1,9 +1,9 @@
 """Every fit and test of a report. Only the first fit may fail; the rest are reported."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,19 @@ from scipy import special
 
 import overdisp_core as od
 from overdisp_core import limits
+from overdisp_core.design.formula import quoted
 from overdisp_core.inference.common import Test
 from overdisp_core.inference.envelope import Envelope
 from overdisp_core.report import candidates
-from overdisp_core.report.candidates import Candidate, Signs
+from overdisp_core.report.candidates import Candidate
+from overdisp_core.result import cautions
 from overdisp_core.result.fit import Fit, generator, record
 
 LEVEL = 0.05
 ENVELOPE_ROWS = 1_000
 FEWEST_SAMPLES = 39  # with fewer, a 95% band has no ends
+_AIC_TIE = 2
+_MISSED_ZEROS = 5  # if so many are expected, the chance of seeing none is below 1%
 T = TypeVar("T")
 
 
@@ -35,10 +39,19 @@ def attempt(compute: Callable[[], T]) -> T | str:
             return f"{type(error).__name__}: {error}"
 
 
+class Signs(NamedTuple):
+    """What the Poisson or binomial fit says of the data."""
+
+    over: bool = False
+    under: bool = False
+    zeros: bool = False
+
+
 class Analysis:
     """Checks the input at once, by the Poisson or binomial fit; all else waits until asked for.
 
-    `options` go to every fit, and `cluster` names the column of rows that belong together.
+    `options` go to every fit. `cluster` names the column of rows that belong together, and so
+    does a random intercept in the formula.
     """
 
     def __init__(
@@ -53,27 +66,46 @@ class Analysis:
         limits.check_replicates(samples, ENVELOPE_ROWS, least=FEWEST_SAMPLES)
         generator(seed)
         first = od.fit(formula, table, cluster=cluster, **options)
-        self.design = record(first).design
-        self.proportions = self.design.proportions
-        self.base_name = "binomial" if self.proportions else "Poisson"
+        self.design = design = record(first).design
+        if design.groupings:
+            cluster, *others = design.groupings[0].columns
+            if others:
+                raise od.InputError("A report needs the labels of the groups in one column.")
+        self.proportions = design.proportions
+        self._suitable = candidates.MODELS[self.proportions]
+        self.base_name = self._suitable["plain"][0].name
         # With "." written out and the unusable rows gone, every model sees the same data.
-        self.formula, self.table = first.formula, table.loc[first.fittedvalues.index]
+        self.formula = first.formula.removesuffix(design.random)
+        self.table = table.loc[first.fittedvalues.index]
+        self.random = design.random or (f" + (1 | {quoted(cluster)})" if cluster else "")
         self.options, self.cluster = dict(options), cluster
         self.samples, self.seed, self.rows_read = samples, seed, len(table)
-        self.frequencies = np.broadcast_to(self.design.weights, len(self.table))
-        self._plain = Candidate(self.base_name, "no extra variation", {"cluster": None})
-        self.base = first if cluster is None else self._fit(self._plain, self.table)
+        self.base = first if cluster is None else self._fit(self._suitable["plain"][0])
         self._tried: dict[str, Fit | str] = {self.base_name: self.base}
 
-    def _fit(self, model: Candidate, table: pd.DataFrame, **changes: Any) -> Fit:
-        options = {"cluster": self.cluster, **self.options, **model.options, **changes}
-        return od.fit(self.formula, table, **options)
+    # ---- Fitting
+
+    def arguments(self, model: Candidate) -> tuple[str, dict[str, Any]]:
+        """The formula and the options of `fit` that give this model."""
+        robust = self.cluster and not model.random and model.name != self.base_name
+        options = model.options | self.options | ({"cluster": self.cluster} if robust else {})
+        return self.formula + (self.random if model.random else ""), options
+
+    def _fit(self, model: Candidate, table: pd.DataFrame | None = None, **changes: Any) -> Fit:
+        formula, options = self.arguments(model)
+        return od.fit(formula, self.table if table is None else table, **options | changes)
 
     def outcome(self, model: Candidate) -> Fit | str:
         """The model's fit, or why it has none."""
         if model.name not in self._tried:
-            self._tried[model.name] = attempt(partial(self._fit, model, self.table))
+            self._tried[model.name] = attempt(partial(self._fit, model))
         return self._tried[model.name]
+
+    def _by_aic(self, models: Iterable[Candidate]) -> list[tuple[Candidate, Fit]]:
+        fitted = ((model, fit) for model in models if isinstance(fit := self.outcome(model), Fit))
+        return sorted(fitted, key=lambda pair: pair[1].aic or 0.0)
+
+    # ---- What the simplest models say
 
     @cached_property
     def blind(self) -> str | None:
@@ -94,7 +126,7 @@ class Analysis:
             f"Score test, {words}": attempt(partial(od.score_test, self.base, shape, adjusted=True))
             for shape, words in shapes.items()
         }
-        for model in candidates.usual(self.proportions, clustered=True):
+        for model in self._suitable["usual"]:
             if isinstance(fit := self.outcome(model), Fit):
                 found[f"Likelihood ratio, {model.name}"] = attempt(partial(od.lr_test, fit))
         return {k: test for k, test in found.items() if isinstance(test, Test) and not self.blind}
@@ -102,8 +134,16 @@ class Analysis:
     @cached_property
     def zeros(self) -> tuple[int, float]:
         """How many zeros there are, and how many the Poisson or binomial fit expects."""
-        observed, expected = od.rootogram(self.base, max_count=1).table.loc[0]
-        return int(observed), float(expected)
+        return _zeros(self.base)
+
+    @cached_property
+    def missed_zeros(self) -> tuple[str, float] | None:
+        """If the data have no zero though the best simple model expects many: which, how many."""
+        if self.blind or self.zeros[0]:
+            return None
+        model, fit = self._by_aic(self._suitable["plain"] + self._suitable["usual"])[0]
+        expected = _zeros(fit)[1]
+        return (model.name, expected) if expected >= _MISSED_ZEROS else None
 
     @cached_property
     def signs(self) -> Signs:
@@ -120,14 +160,39 @@ class Analysis:
         under = not over and constant is not None and constant.pvalue > 1 - LEVEL
         return Signs(over, under, bool(excess))
 
+    # ---- The choice
+
     @cached_property
     def models(self) -> list[Candidate]:
         """The suitable models, the Poisson or binomial first and its sandwich second."""
-        models = [self._plain, *candidates.robust(self.base_name, self.proportions, self.cluster)]
+        suitable, signs, grouped = self._suitable, self.signs, self.cluster is not None
+        (plain,) = suitable["plain"]
+        if self.base.df_resid <= 0:
+            return [plain]
+        models = [plain, candidates.sandwich(plain, grouped)]
         if self.blind:
-            return models if self.base.df_resid > 0 else models[:1]
-        models += candidates.usual(self.proportions, self.cluster is not None)
-        return models + candidates.further(self.proportions, self.signs)
+            return [*models, candidates.with_intercept(plain)] if grouped else models
+        if not grouped:  # under a cluster sandwich, a constant factor would change nothing
+            models += suitable["quasi"]
+        tails = suitable["over"] if signs.over else suitable["under"] if signs.under else []
+        simple, for_zeros = [plain, *suitable["usual"]], []
+        if signs.zeros:
+            terms = candidates.zero_formula(self.design, self.zeros[0])
+            for_zeros = [each for model in simple for each in candidates.with_zeros(model, terms)]
+        elif self.missed_zeros:
+            for_zeros = [candidates.truncated(model) for model in simple + tails]
+        models += suitable["usual"] + tails + for_zeros
+        if grouped:
+            models += map(candidates.with_intercept, simple + self._leaders(for_zeros))
+        return models
+
+    def _leaders(self, models: list[Candidate]) -> list[Candidate]:
+        """For each way of treating the zeros, the best simple family."""
+        simple = [m.options["family"] for m in self._suitable["plain"] + self._suitable["usual"]]
+        leaders: dict[str, Candidate] = {}
+        for model, _ in self._by_aic(m for m in models if m.options["family"] in simple):
+            leaders.setdefault(model.idea, model)
+        return [model for model in models if model in leaders.values()]
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
@@ -144,47 +209,78 @@ class Analysis:
     @cached_property
     def set_aside(self) -> dict[str, str]:
         """The models that take no part in the conclusions, each with the reason."""
-        reason = "the tests reject it" if self.signs.over or self.signs.under else None
-        reason = reason or ("it ignores the clusters" if self.cluster else None)
-        found = candidates.objections(self.fits, set(self.fits) - set(self.ranked), reason)
+        found = candidates.objections(self.fits, self.ranked)
+        if self.signs.over or self.signs.under:
+            found[self.base_name] = "the tests reject it"
+        elif self.cluster:
+            found[self.base_name] = "it ignores the groups"
         return found if len(found) < len(self.fits) else {}
 
     @cached_property
     def kept(self) -> dict[str, Fit]:
-        """The models on which the conclusions rest."""
-        return {name: fit for name, fit in self.fits.items() if name not in self.set_aside}
+        """The fits on which the conclusions rest, corrected for a small sample where need be."""
+        models = (m for m in self.models if m.name in self.fits and m.name not in self.set_aside)
+        return {model.name: self._corrected(model) for model in models}
+
+    def _corrected(self, model: Candidate) -> Fit:
+        fit = self.fits[model.name]
+        if not cautions.of_size(record(fit)):
+            return fit
+        corrected = attempt(partial(self._fit, _for_small_sample(model)))
+        return corrected if isinstance(corrected, Fit) else fit
 
     @property
+    def corrected(self) -> list[str]:
+        """The kept models that were fitted with ``small_sample=True``."""
+        return [name for name, fit in self.kept.items() if fit is not self.fits[name]]
+
+    @cached_property
     def best(self) -> str:
-        """The kept model with the least AIC or, if none has a likelihood, the last kept."""
-        return next((name for name in self.ranked if name in self.kept), list(self.kept)[-1])
+        """The simplest kept model whose AIC is about the least.
+
+        If none beats a Poisson or binomial fit that is set aside, it is the quasi-likelihood fit
+        or the sandwich, which have the same estimates.
+        """
+        aic, kept = self.ranked, self.kept
+        limit = min(min(aic.values()) + _AIC_TIE, aic[self.base_name])
+        if close := [name for name in aic if name in kept and aic[name] <= limit]:
+            return min(close, key=lambda name: record(self.fits[name]).parameter_count)
+        return ([name for name in kept if name not in aic] or list(kept))[-1]
+
+    @property
+    def chosen(self) -> Candidate:
+        """That model, with the options of its kept fit."""
+        model = next(model for model in self.models if model.name == self.best)
+        return _for_small_sample(model) if self.best in self.corrected else model
+
+    # ---- Envelopes
 
     @cached_property
     def subsample(self) -> pd.Series | None:
         """For a large table, the frequencies of the random rows that the envelopes use."""
-        rng, n = generator(self.seed), self.base.nobs
+        rng, n, frequencies = generator(self.seed), self.base.nobs, self.design.frequencies
         size = max(ENVELOPE_ROWS, 10 * len(self.base.params))
         if n <= size:
             return None
-        if (labels := self.design.cluster) is not None:  # whole clusters, and at least two
+        if self.cluster:  # whole groups, and at least two
+            labels = self.table[self.cluster].factorize()[0]
             order = rng.permutation(labels.max() + 1)
-            filled = np.bincount(labels, self.frequencies)[order].cumsum()
+            filled = np.bincount(labels, frequencies)[order].cumsum()
             chosen = order[: max(2, int(np.searchsorted(filled, size, "right")))]
-            counts = self.frequencies * np.isin(labels, chosen)
+            counts = frequencies * np.isin(labels, chosen)
             if counts.sum() > 2 * size:
                 counts = rng.binomial(counts.astype(np.int64), size / counts.sum())
         else:
             drawn = rng.choice(n, size, replace=False)
-            rows = np.searchsorted(self.frequencies.cumsum(), drawn, "right")
+            rows = np.searchsorted(frequencies.cumsum(), drawn, "right")
             counts = np.bincount(rows, minlength=len(self.table))
         return pd.Series(counts, self.table.index)[counts > 0]
 
     @cached_property
     def envelopes(self) -> dict[str, Envelope | str]:
-        """For the Poisson or binomial model, the two best kept by AIC, and the constant factor."""
-        kept = [name for name in self.ranked if name in self.kept]
+        """For the Poisson or binomial model, the constant factor and the chosen model."""
         quasi = [name for name, fit in self.fits.items() if fit.llf is None]
-        wanted = {self.base_name, self.best, *kept[:2], *quasi}
+        wanted = {self.base_name, *quasi, self.best} - {m.name for m in self.models[1:2]}
         shown = [model for model in self.models if model.name in wanted and self.base.df_resid > 0]
         return {model.name: attempt(partial(self._envelope, model)) for model in shown}
 
@@ -193,3 +289,14 @@ class Analysis:
         if rows is not None:
             fit = self._fit(model, self.table.loc[rows.index], weights=rows, cluster=None)
         return od.envelope(fit, self.samples, self.seed)
+
+
+def _zeros(fit: Fit) -> tuple[int, float]:
+    observed, expected = od.rootogram(fit, max_count=1).table.loc[0]
+    return int(observed), float(expected)
+
+
+def _for_small_sample(model: Candidate) -> Candidate:
+    """The correction applies to the plainest sandwich, and takes the place of HC3's own."""
+    plainest = {"cov": "HC0"} if "cov" in model.options else {}
+    return model._replace(options=model.options | plainest | {"small_sample": True})

@@ -1,29 +1,38 @@
 """Which conclusions hold under every model that the data allow, and which depend on the choice."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 import overdisp_core as od
 from overdisp_core.report.analysis import LEVEL, Analysis, attempt
-from overdisp_core.result.fit import Fit
-from overdisp_core.result.table import number
+from overdisp_core.report.covariates import Covariate, compared, covariates, terms
+from overdisp_core.report.wording import MOST_NAMED, cell, listed, span
+from overdisp_core.result.fit import Fit, record
 
-POSITIVE, NEGATIVE, MATTERS = "positive", "negative", "matters"
+POSITIVE, NEGATIVE, MATTERS = "higher", "lower", "matters"
 UNCLEAR, DEPENDS, UNKNOWN = "no clear effect", "depends on the model", "cannot be estimated"
-_MOST_NAMED = 8
+_COLUMNS = ["estimate", "se", "lower", "upper", "p"]
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A coefficient, or a term of several, with the estimate, se and p of each kept model."""
+    """A comparison of two means, or a test of a covariate or an interaction as a whole."""
 
     name: str
     results: pd.DataFrame
-    naive_p: float
-    coefficient: str | None = None
+    """What each kept model says of it. A test has only a p-value."""
+    naive: pd.Series
+    """What the Poisson or binomial fit says."""
+    covariate: Covariate | None = None
+
+    @property
+    def signed(self) -> bool:
+        """Whether it is a comparison."""
+        return bool(self.results["estimate"].notna().any())
 
     @property
     def verdict(self) -> str:
@@ -35,7 +44,7 @@ class Claim:
             return UNCLEAR
         if not clear.all() or estimate.min() < 0 < estimate.max():
             return DEPENDS
-        return MATTERS if estimate.isna().all() else POSITIVE if estimate.min() > 0 else NEGATIVE
+        return MATTERS if not self.signed else POSITIVE if estimate.min() > 0 else NEGATIVE
 
     @property
     def size_varies(self) -> bool:
@@ -45,34 +54,62 @@ class Claim:
 
 
 def claims(analysis: Analysis) -> list[Claim]:
-    """One for each coefficient but the intercept, and one for each term with several.
+    """One for each covariate, with any interactions that contain it, and one for each of those.
 
-    A term's coefficients include those of the interactions that contain it.
+    Where it can be, a claim is about the mean of the response. Coefficients would not do, since
+    theirs is another meaning in a model with a zero part or a random effect.
     """
-    base, kept = analysis.base, analysis.kept
-    terms = analysis.design.parts["mean"].terms
+
+    def claim(name: str, ask: Callable[[Fit], pd.Series], about: Covariate | None) -> Claim:
+        def answer(fit: Fit) -> pd.Series:
+            found = attempt(partial(ask, fit))
+            return pd.Series({} if isinstance(found, str) else found, _COLUMNS, float)
+
+        results = pd.DataFrame({k: answer(fit) for k, fit in analysis.kept.items()}).T
+        return Claim(name, results.dropna(subset="p"), answer(analysis.base), about)
+
     found = []
-    where: dict[str, str] = {}
-    for term, (factors, own) in terms.items():
-        wider = [(f, names) for f, names in terms.values() if factors < f]
-        columns = [*own, *(name for _, names in wider for name in names)]
-        if len(columns) > 1:
-            p = {name: _joint_p(fit, columns) for name, fit in kept.items()}
-            results = pd.DataFrame({"estimate": float("nan"), "se": float("nan"), "p": p}, list(p))
-            label = f"{term} with its interactions" if wider else f"{term} as a whole"
-            found.append(Claim(label, results, _joint_p(base, columns)))
-        if others := sorted({factor for f, _ in wider for factor in f - factors}):
-            where |= dict.fromkeys(own, f" at the baseline of {listed(others)}")
-    tidy = pd.concat({name: fit.tidy()[["estimate", "se", "p"]] for name, fit in kept.items()})
-    names = list(base.params.index.drop("Intercept", errors="ignore")) or list(base.params.index)
-    naive = base.pvalues
-    found += [Claim(k + where.get(k, ""), tidy.xs(k, level=1), naive[k], k) for k in names]
-    return [replace(claim, results=claim.results.dropna(subset="p")) for claim in found]
+    for each in covariates(analysis):
+        if each.pair and not each.by:
+            name = f"{each.name} = {cell(each.pair[1])} rather than {cell(each.pair[0])}"
+            found.append(claim(name, partial(_comparison, each), each))
+        else:
+            found.append(claim(each.name, partial(_test, {each.name}), each))
+    crossed = dict.fromkeys(tuple(used) for used, _ in terms(analysis.design) if len(used) > 1)
+    for used in crossed:
+        found.append(claim(f"the interaction of {listed(used)}", partial(_test, set(used)), None))
+    return found
 
 
-def _joint_p(fit: Fit, columns: Sequence[str]) -> float:
-    test = attempt(partial(od.wald_test, fit, list(columns)))
-    return float("nan") if isinstance(test, str) else test.pvalue
+def _comparison(covariate: Covariate, fit: Fit) -> pd.Series:
+    return compared(covariate.means(fit)).iloc[0]
+
+
+def _test(names: set[str], fit: Fit) -> pd.Series:
+    """Wald's test of the terms that use all these covariates, in the mean and in any zero part.
+
+    With two parts the smaller p-value is doubled, which is Bonferroni's bound.
+    """
+    design = record(fit).design
+    parts = [part for part in ("mean", "zero") if part in design.parts]
+    hypotheses = {part: _no_effect(names, fit, part) for part in parts}
+    tests = [attempt(partial(od.wald_test, fit, h, part=k)) for k, h in hypotheses.items() if h]
+    p = [test.pvalue for test in tests if not isinstance(test, str)]
+    bound = min(1.0, len(tests) * min(p))
+    return pd.Series({"p": bound if len(p) == len(tests) or bound < LEVEL else np.nan})
+
+
+def _no_effect(names: set[str], fit: Fit, part: str) -> list[str]:
+    """The equations that say so. Without an intercept, a factor's coefficients need only agree."""
+    fitted = record(fit)
+    X, every = fitted.design.parts[part].X, list(fitted.design.parts[part].names)
+    aliased, equations = fitted.aliased(part), []
+    for used, columns in terms(fitted.design, part):
+        if names <= set(used):
+            own = [column for column in columns if column not in aliased]
+            constant = np.allclose(X[:, [every.index(column) for column in own]].sum(axis=1), 1)
+            equations += [f"`{k}` = `{own[0]}`" for k in own[1:]] if constant else own
+    return equations
 
 
 def statements(found: Sequence[Claim], base_name: str) -> Iterator[tuple[str, str]]:
@@ -82,19 +119,19 @@ def statements(found: Sequence[Claim], base_name: str) -> Iterator[tuple[str, st
         return [claim.name for claim in found if claim.verdict == verdict]
 
     disputed = [claim for claim in found if claim.verdict == DEPENDS]
-    for claim in disputed[:_MOST_NAMED]:
-        yield "Depends on the model", f"{claim.name} is {_sides(claim)}."
-    if more := disputed[_MOST_NAMED:]:
+    for claim in disputed[:MOST_NAMED]:
+        yield "Depends on the model", f"{_sides(claim)}."
+    if more := disputed[MOST_NAMED:]:
         yield "Depends on the model", f"Also {listed([claim.name for claim in more])}."
-    firm = {POSITIVE: "Positive", NEGATIVE: "Negative", MATTERS: "Evidence of an effect"}
+    firm = {POSITIVE: "A higher mean", NEGATIVE: "A lower mean", MATTERS: "Evidence of an effect"}
     for verdict, words in firm.items():
         if names := having(verdict):
             yield f"{words} under every model", f"{listed(names)}."
     if names := [c.name for c in found if c.verdict in firm and c.size_varies]:
-        yield "The size depends on the model, though not the sign", f"{listed(names)}."
+        yield "The size depends on the model, though not the direction", f"{listed(names)}."
     if names := having(UNCLEAR):
         yield "No clear effect under any model that the data allow", f"{listed(names)}."
-    if names := [c.name for c in found if c.verdict == UNCLEAR and c.naive_p < LEVEL]:
+    if names := [c.name for c in found if c.verdict == UNCLEAR and c.naive["p"] < LEVEL]:
         yield f"Significant only in the plain {base_name} fit", f"{listed(names)}."
     if names := having(UNKNOWN):
         yield "Cannot be estimated or tested", f"{listed(names)}."
@@ -103,22 +140,11 @@ def statements(found: Sequence[Claim], base_name: str) -> Iterator[tuple[str, st
 def _sides(claim: Claim) -> str:
     results = claim.results
     sign = results["estimate"].gt(0).map({True: POSITIVE, False: NEGATIVE})
-    side = sign.where(results["estimate"].notna(), "significant")
-    side = side.where(results["p"] < LEVEL, "not significant")
-    groups: Mapping[str, pd.Series] = dict(list(results["p"].groupby(side, sort=False)))
-    return ", but ".join(
+    side = ("significantly " + sign).where(results["estimate"].notna(), "significant")
+    side = side.where(results["p"] < LEVEL, "not clearly different" if claim.signed else "not")
+    ordered = results["p"].sort_values().groupby(side, sort=False)
+    groups: Mapping[str, pd.Series] = dict(list(ordered))
+    subject = f"with {claim.name}, the mean is " if claim.signed else f"{claim.name} is "
+    return subject + ", but ".join(
         f"{word} under {listed(list(p.index))} (p {span(p, 'p')})" for word, p in groups.items()
     )
-
-
-def span(values: pd.Series, column: str = "") -> str:
-    """The least and the greatest value, or one number if they round alike."""
-    ends = (number(value, column, digits=3).rstrip(".") for value in (values.min(), values.max()))
-    return " to ".join(dict.fromkeys(ends))
-
-
-def listed(names: Sequence[str]) -> str:
-    """Names joined as in a sentence, with a long list cut short."""
-    if len(names) > _MOST_NAMED + 1:
-        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import overdisp_core as od
+from overdisp_core.inference.means import Means
 from overdisp_core.plots import COLOURS, use_style
 from overdisp_core.report.analysis import LEVEL, Analysis, attempt
-from overdisp_core.report.conclusions import DEPENDS, UNKNOWN, Claim
+from overdisp_core.report.conclusions import DEPENDS, Claim
+from overdisp_core.report.covariates import on_scale
 from overdisp_core.report.fragments import Html, note, tag
 from overdisp_core.result.table import number
 
@@ -32,7 +34,7 @@ def _panel(title: str, caption: str, draw: Callable[[Axes], object], height: flo
             mpl.rcParams.update(_SVG)
             figure, file = Figure((4.4, height)), io.BytesIO()
             draw(figure.subplots())
-            figure.savefig(file, format="svg", metadata={"Date": None})
+            figure.savefig(file, format="svg", dpi=200, metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
         return tag("img", src=source, alt=f"{title}. {caption}")
 
@@ -63,7 +65,7 @@ def data(analysis: Analysis) -> Html:
         bins = np.arange(y.min() - 0.5, y.max() + step, step)
         if proportions or wide:
             bins = np.geomspace(1, y.max() + 2, 25) - 1.5 if wide else np.linspace(0, 1, 21)
-        ax.hist(y, list(bins), weights=analysis.frequencies, edgecolor="white", linewidth=0.5)
+        ax.hist(y, list(bins), weights=design.frequencies, edgecolor="white", linewidth=0.5)
         if wide:
             ax.set_xscale("symlog", linthresh=1)
         elif not proportions:
@@ -92,6 +94,26 @@ def data(analysis: Analysis) -> Html:
             _panel("Observed against fitted", trend, scatter),
         ]
     )
+
+
+def means(name: str, fitted: Means) -> Html:
+    """A covariate's fitted means over the data, without the far points that would flatten them."""
+    y, upper = fitted.observed.iloc[:, -1], fitted.table["upper"]
+    top = 1.05 * max(y.quantile(0.95), min(upper.max(), y.max()))
+    hidden = int((y > top).sum()) if y.max() > 2 * top > 0 else 0
+
+    def draw(ax: Axes) -> None:
+        fitted.plot(ax)
+        for points in ax.lines:  # thousands of them would make a large file
+            points.set_rasterized(len(points.get_xydata()) > _MOST_POINTS / 10)
+        if hidden or upper.max() > 2 * y.max():
+            ax.set_ylim(-0.03 * top, top)
+        labels = [label.get_text() for label in ax.get_xticklabels()]
+        if len(labels) * max(map(len, labels)) > 48:
+            ax.tick_params("x", labelrotation=90, labelsize="small")
+
+    above = f"{hidden:,} {'point is' if hidden == 1 else 'points are'} above the frame."
+    return _panel(f"Fitted means by {name}", above if hidden else "", draw)
 
 
 def variance(analysis: Analysis) -> Html:
@@ -144,30 +166,30 @@ def envelopes(analysis: Analysis) -> Html:
 
 
 def intervals(analysis: Analysis, found: Sequence[Claim]) -> Html:
-    """Each model's interval for a few coefficients, the disputed ones first."""
-    fits = {analysis.base_name: analysis.base, **analysis.kept}
-    tables = {name: fit.tidy() for name, fit in fits.items()}
-    known = [c for c in found if c.coefficient and c.verdict != UNKNOWN]
+    """Each model's interval for a few comparisons, the disputed ones first."""
+    known = [claim for claim in found if claim.signed]
     chosen = sorted(known, key=lambda claim: claim.verdict != DEPENDS)[:_MOST_INTERVALS]
+    scale, nothing = on_scale(analysis.base, 0.0)
 
-    def draw(coefficient: str | None, ax: Axes) -> None:
-        for position, (name, table) in enumerate(tables.items()):
-            row = table.loc[coefficient]
+    def draw(claim: Claim, ax: Axes) -> None:
+        rows = {analysis.base_name: claim.naive, **dict(claim.results.iterrows())}
+        for position, (name, row) in enumerate(rows.items()):
+            estimate, *ends = on_scale(analysis.base, row[["estimate", "lower", "upper"]])[1]
             colour = COLOURS[0] if name in analysis.kept else "0.55"
             fill = colour if row["p"] < LEVEL else "white"
-            ax.plot([row["lower"], row["upper"]], [position] * 2, color=colour, lw=1.8)
-            ax.plot(row["estimate"], position, "o", color=colour, markerfacecolor=fill, ms=6)
-        ax.axvline(0, color="black", lw=0.8, ls=":")
-        ax.set_yticks(range(len(tables)), list(tables), fontsize="small")
+            ax.plot(ends, [position] * 2, color=colour, lw=1.8)
+            ax.plot(estimate, position, "o", color=colour, markerfacecolor=fill, ms=6)
+        ax.axvline(nothing, color="black", lw=0.8, ls=":")
+        ax.set_yticks(range(len(rows)), [textwrap.fill(k, 28) for k in rows], fontsize="small")
         ax.xaxis.set_major_locator(MaxNLocator(4))
-        ax.ticklabel_format(axis="x", scilimits=(-3, 4))
-        ax.set(ylim=(len(tables) - 0.5, -0.5), xlabel="Coefficient")
+        ax.ticklabel_format(axis="x", scilimits=(-3, 4), useOffset=False)
+        ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=scale.capitalize())
 
-    height = 0.8 + 0.24 * len(tables)
-    panels = [
-        _panel(c.name, f"{c.verdict.capitalize()}.", partial(draw, c.coefficient), height)
-        for c in chosen
-    ]
-    key = "95% intervals. A hollow point's interval includes zero; grey marks a model set aside."
-    some = f"{len(chosen)} of {len(known):,} coefficients are drawn." * (len(chosen) < len(known))
+    height = 1.1 + 0.32 * len(analysis.kept)
+    panels = [_panel(c.name, f"{c.verdict.capitalize()}.", partial(draw, c), height) for c in chosen]
+    key = (
+        f"95% intervals. A hollow point's interval includes {nothing:g}, which means no effect; "
+        "grey marks a model set aside."
+    )
+    some = f"{len(chosen)} of {len(known):,} comparisons are drawn." * (len(chosen) < len(known))
     return _panels(panels, *[note(key, some)] * bool(panels))

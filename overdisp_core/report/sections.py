@@ -1,6 +1,7 @@
 """The words and tables of a report."""
 
 import os
+import shlex
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
@@ -12,12 +13,15 @@ import numpy as np
 import overdisp_core as od
 from overdisp_core.design.formula import columns_used, responses
 from overdisp_core.report.analysis import LEVEL, Analysis, attempt
-from overdisp_core.report.conclusions import DEPENDS, Claim, listed, span, statements
+from overdisp_core.report.conclusions import DEPENDS, Claim, statements
+from overdisp_core.report.covariates import on_scale
 from overdisp_core.report.fragments import Html, note, points, table, tag
+from overdisp_core.report.neighbours import Likeness, likeness
+from overdisp_core.report.wording import cell, listed, rounded, span
 from overdisp_core.result.fit import record
 from overdisp_core.result.table import number
 
-_FEW_CLUSTERS, _FEW_DF, _INFLUENTIAL = 30, 10, 1.0
+_FEW_GROUPS, _FEW_DF, _INFLUENTIAL = 10, 10, 1.0
 
 
 def begin(
@@ -39,7 +43,7 @@ def file_name(data_file: str) -> str:
 
 def heading(analysis: Analysis, data_file: str) -> Html:
     """The file, the formula and the options."""
-    given = {**analysis.options, "cluster": analysis.cluster}
+    given = {**analysis.options, "group": analysis.cluster}
     options = "".join(f" · {k}: {number(v)}" for k, v in given.items() if v is not None)
     title = tag("h1", f"Dispersion in {file_name(data_file)}")
     return tag("header", title, tag("p", tag("code", analysis.formula), options))
@@ -48,24 +52,75 @@ def heading(analysis: Analysis, data_file: str) -> Html:
 def in_brief(analysis: Analysis, found: Sequence[Claim], warned: Sequence[str]) -> Html:
     """The findings, for a reader who goes no further."""
     kept, disputed = list(analysis.kept), sum(claim.verdict == DEPENDS for claim in found)
-    if len(kept) == 1:
-        answer = "Only one model applies, so there is no choice to make."
+    alike = likeness(analysis)
+    if alike and not analysis.cluster:
+        answer = "The rows are not independent, so do not rely on the conclusions below."
+    elif len(kept) == 1:
+        answer = "Only one model is kept, so there is no other to disagree with it."
     elif disputed:
         verb = "conclusion depends" if disputed == 1 else "conclusions depend"
         answer = f"{disputed:,} {verb} on the choice of model."
     else:
         answer = "No conclusion about significance depends on the choice of model."
-    models = f"The models that the data allow: {listed(kept)}."
-    if analysis.best in analysis.ranked and len(analysis.ranked) > 1:
-        models += f" Of those with a likelihood, {analysis.best} has the best AIC."
-    cautions = [("Caution", line) for line in (*warned, *_cautions(analysis))]
+    lines = (*warned, *([_dependence(analysis, alike)] if alike else []), *_cautions(analysis))
+    cautions = [("Caution", line) for line in lines]
     return tag(
         "div",
-        tag("p", _dispersion(analysis), " ", models),
-        tag("p", tag("strong", answer), class_="answer"),
-        points(statements(found, analysis.base_name)),
+        tag("p", _dispersion(analysis), " ", _choice(analysis)),
+        *[tag("p", tag("strong", answer), class_="answer")] * bool(found),
         *[points(cautions, "cautions")] * bool(cautions),
+        points(statements(found, analysis.base_name)),
+        *[note(_optimism(analysis))] * (len(analysis.fits) > 1),
         class_="brief",
+    )
+
+
+def _choice(analysis: Analysis) -> str:
+    best, aic = analysis.best, analysis.ranked
+    text = f"The chosen model is {best}"
+    if best not in aic:
+        text += f", since no likelihood improves on the {analysis.base_name} fit's AIC"
+    elif len(aic) > 1:
+        least = aic[best] == min(aic.values())
+        text += ", which has the best AIC" if least else ", the simplest within 2 of the best AIC"
+    others = [name for name in analysis.kept if name != best]
+    text += f". The data also allow {listed(others)}." if others else "."
+    if corrected := analysis.corrected:
+        which = "every model" if len(corrected) == len(analysis.kept) else listed(corrected)
+        small = "groups are few" if analysis.cluster else "sample is small"
+        text += f" The {small}, and the intervals and p-values of {which} are corrected for that."
+    return text
+
+
+def _optimism(analysis: Analysis) -> str:
+    return (
+        f"The same data chose among {len(analysis.fits)} models and gave the estimates. No "
+        "interval or p-value here allows for that choice, so they are somewhat optimistic."
+    )
+
+
+def _dependence(analysis: Analysis, alike: Likeness) -> str:
+    r = f"{alike.correlation:.2f}"
+    if alike.group:
+        return (
+            f"Rows with the same {alike.group} have similar residuals (the correlation of "
+            f"neighbours is {r}). If such rows belong together, run the report again with "
+            f"--group {shlex.quote(alike.group)}. Otherwise the formula is missing a term."
+        )
+    order = alike.time or "the rows"
+    if analysis.cluster:
+        return (
+            f"Within a group, the residuals are serially correlated in the order of {order}: the "
+            f"correlation of neighbours is {r}. The cluster sandwich allows for that, but a random "
+            "intercept does not. R's glmmTMB fits it with a term ar1()."
+        )
+    return (
+        f"The residuals are serially correlated in the order of {order}: the correlation of "
+        f"neighbours is {r}. No model here allows for that, and for a covariate that changes "
+        f"slowly the true standard error could be about {alike.inflation:.1f} times the one shown. "
+        "For a time series, use Newey and West's errors, from sandwich::NeweyWest in R or "
+        "cov_type='HAC' in statsmodels. If the order is not that of time, look for a missing term "
+        "or for groups of rows."
     )
 
 
@@ -75,7 +130,7 @@ def _dispersion(analysis: Analysis) -> str:
     base, signs = analysis.base, analysis.signs
     finding = "are overdispersed" if signs.over else "are underdispersed"
     finding = finding if signs.over or signs.under else "show no clear over- or underdispersion"
-    ratio = number(base.pearson_chi2 / base.df_resid, digits=3).rstrip(".")
+    ratio = rounded(base.pearson_chi2 / base.df_resid)
     return (
         f"The data {finding}: Pearson's X² for the {analysis.base_name} fit is {ratio} times "
         "its degrees of freedom."
@@ -86,10 +141,16 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
     best, fit = analysis.best, analysis.fits[analysis.best]
     if failed := [model.name for model in analysis.models if model.name not in analysis.fits]:
         yield f"{listed(failed)} could not be fitted; the table of models says why."
+    if analysis.missed_zeros:
+        name, expected = analysis.missed_zeros
+        yield (
+            f"The data have no zeros, though {name} expects about {expected:,.0f}, so truncated "
+            "models were tried. They are right only if a zero could not have been recorded."
+        )
     if getattr(analysis.envelopes.get(best), "pvalue", 1) <= LEVEL / 2:
         yield (
-            f"Even the {best} model does not reproduce the residuals (see its envelope). Look "
-            "for a missing term, an outlier or dependent rows before relying on any of these."
+            f"The {best} model does not reproduce the residuals (see its envelope). Look for a "
+            "missing term, an outlier or dependent rows before relying on it."
         )
     distance = attempt(lambda: fit.cooks_distance.where(fit.leverage < 0.999))
     if not isinstance(distance, str) and distance.max() > _INFLUENTIAL:
@@ -97,16 +158,15 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
             f"Row {distance.idxmax()} of the data has great influence on the {best} fit (Cook's "
             f"distance {number(distance.max(), digits=2)}). Check it, and try leaving it out."
         )
-    clusters = analysis.design.cluster
-    if clusters is not None and (count := clusters.max() + 1) < _FEW_CLUSTERS:
-        yield f"With only {count} clusters, the standard errors may well be too small."
+    if analysis.cluster and (count := analysis.table[analysis.cluster].nunique()) < _FEW_GROUPS:
+        yield f"There are only {count} groups, so every p-value is rough."
     if 0 < (df := analysis.base.df_resid) < _FEW_DF:
         yield f"The residual degrees of freedom are only {df}, so every p-value is rough."
 
 
 def data(analysis: Analysis) -> Html:
     """How many rows were used, and a summary of each column in the model."""
-    rows, w = analysis.table, analysis.frequencies
+    rows, w = analysis.table, analysis.design.frequencies
     used = f"The models use {len(rows):,} of the file's {analysis.rows_read:,} rows"
     if analysis.base.nobs != len(rows):
         used += f", which stand for {analysis.base.nobs:,} observations"
@@ -122,24 +182,17 @@ def data(analysis: Analysis) -> Html:
         values = rows[name]
         if values.dtype.kind in "iuf" and name != analysis.cluster:
             mean = np.average(values.to_numpy(float), weights=w)
-            summary = f"from {_cell(values.min())} to {_cell(values.max())}, mean {_cell(mean)}"
+            summary = f"from {cell(values.min())} to {cell(values.max())}, mean {cell(mean)}"
         else:
-            summary = listed([_cell(level) for level in values.drop_duplicates()])
+            summary = listed([cell(level) for level in values.drop_duplicates()])
         summaries.append([name, f"{values.nunique():,}", summary])
-    first = [[str(i), *map(_cell, row)] for i, *row in rows[names].head(8).itertuples(name=None)]
+    first = [[str(i), *map(cell, row)] for i, *row in rows[names].head(8).itertuples(name=None)]
     return tag(
         "div",
         tag("p", used),
         table(["Column", "Distinct values", "Values"], summaries, words=[2]),
         tag("details", tag("summary", "The first rows"), table(["Row", *names], first)),
     )
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float | np.floating | np.integer):
-        x = float(value)
-        return f"{x:.0f}" if x.is_integer() and abs(x) < 1e15 else number(x)
-    return text if len(text := str(value)) <= 60 else text[:59] + "…"
 
 
 def tests(analysis: Analysis) -> Html:
@@ -158,6 +211,8 @@ def tests(analysis: Analysis) -> Html:
     )
     if analysis.signs.zeros:
         text += " Any overdispersion adds zeros, so the excess alone does not prove zero inflation."
+    if analysis.cluster:
+        text += " These tests count the variation between groups as overdispersion."
     return tag("div", table(["Test", "Statistic", "p"], rows), tag("p", text))
 
 
@@ -173,11 +228,13 @@ def models(analysis: Analysis) -> Html:
             rows.append([label, "", "", "could not be fitted"])
             remarks.append(note(f"{name}: {fit}"))
             continue
+        fit = analysis.kept.get(name, fit)
         estimates = fit.dispersion_table()["estimate"].drop("k = 1/α", errors="ignore")
         dispersion = ", ".join(f"{k} = {number(v) or '?'}" for k, v in estimates.items())
         behind = f"{analysis.ranked[name] - least:,.1f}" if name in analysis.ranked else ""
         why = analysis.set_aside.get(name)
-        standing = tag("span", f"set aside: {why}", class_="muted") if why else tag("b", "kept")
+        standing = tag("b", "chosen" if name == analysis.best else "kept")
+        standing = tag("span", f"set aside: {why}", class_="muted") if why else standing
         rows.append([label, dispersion, behind, standing])
         own = [line for line in record(fit).findings.notes if line not in common]
         remarks += [note(f"{name}:", *own)] * bool(own and not why)
@@ -189,25 +246,27 @@ def side_by_side(analysis: Analysis) -> Html:
     """The coefficients of the kept models, beside those of the Poisson or binomial fit."""
     fits = {analysis.base_name: analysis.base, **analysis.kept}
 
-    def cell(estimate: float, se: float, p: float) -> Html:
+    def entry(estimate: float, se: float, p: float) -> Html:
         value = tag("b" if p < LEVEL else "span", number(estimate) or "none")
         return tag("span", value, tag("small", f"({number(se, digits=3)})" * bool(se >= 0)))
 
     columns = [fit.tidy()[["estimate", "se", "p"]].to_numpy() for fit in fits.values()]
     names = analysis.base.params.index
-    rows = [[name, *(cell(*column[j]) for column in columns)] for j, name in enumerate(names)]
-    families = {fit.family for fit in fits.values()}
+    rows = [[name, *(entry(*column[j]) for column in columns)] for j, name in enumerate(names)]
+    families = [record(fit).family for fit in fits.values()]
+    mixed = any(family.effect for family in families)
     remarks = [
         f"Coefficients on the {record(analysis.base).family.link.name} scale, with standard errors "
         "in brackets; bold where p < 0.05.",
-        f"Except for the plain {analysis.base_name} fit and the random intercept, the errors are "
-        "cluster-robust." * bool(analysis.cluster),
+        f"Except for the plain {analysis.base_name} fit and those with a random intercept, the "
+        "errors are cluster-robust." * bool(analysis.cluster),
         "The intercept of a Poisson-lognormal or random-intercept model is that of a unit with "
-        "no random effect, so it is lower." * ("poisson-lognormal" in families),
+        "no random effect, so it tends to be lower." * (mixed and not analysis.proportions),
         "Logistic-normal and random-intercept coefficients hold the random effect fixed, so they "
-        "lie further from zero than the others." * ("logistic-normal" in families),
-        "A zero-inflated model's coefficients describe only the rows that need not be zero."
-        * any("zero" in record(fit).design.parts for fit in fits.values()),
+        "tend to lie further from zero than the others." * (mixed and analysis.proportions),
+        "The coefficients of a zero-inflated, hurdle or truncated model describe the counts before "
+        "zeros are added or removed, and need not agree with the others."
+        * any(family.zeros for family in families),
     ]
     return tag("div", table(["", *fits], rows), note(*remarks))
 
@@ -218,22 +277,29 @@ def conclusions(analysis: Analysis, found: Sequence[Claim]) -> Html:
         [
             claim.name,
             tag("mark", claim.verdict) if claim.verdict == DEPENDS else claim.verdict,
-            span(claim.results["estimate"]),
+            span(on_scale(analysis.base, claim.results["estimate"])[1]),
             span(claim.results["p"], "p"),
-            number(claim.naive_p, "p"),
+            number(claim.naive["p"], "p"),
         ]
         for claim in found
     ]
-    head = ["", "Verdict", "Estimates", "p-values", f"p, plain {analysis.base_name}"]
-    return table(head, rows, words=[1])
+    scale = on_scale(analysis.base, 0.0)[0].capitalize()
+    head = ["", "Verdict", scale, "p-values", f"p, plain {analysis.base_name}"]
+    return table(head, rows, words=[1]) if rows else tag("p", "The formula has no covariates.")
 
 
 def best_model(analysis: Analysis) -> Html:
-    """One model in full, with its ratios where the link has them."""
-    fit = analysis.fits[analysis.best]
-    results = (fit.summary(), attempt(lambda: od.ratios(fit)))
+    """The chosen model in full, with its ratios where the link has them."""
+    fit = analysis.kept[analysis.best]
+    results = [fit.summary(), attempt(lambda: od.ratios(fit))]
     shown = [Html(r._repr_html_()) for r in results if not isinstance(r, str) and len(r.table)]
-    return tag("div", tag("h3", analysis.best), *shown)
+    options, remarks = analysis.chosen.options, []
+    if "zero" in options or "hurdle" in options:
+        zero = "an extra zero" if "zero" in options else "a zero"
+        remarks.append(f"The rows that start with logit ω model the chance ω of {zero}.")
+    if record(fit).family.zeros:
+        remarks.append("Any ratios here describe the count part alone, and not the whole mean.")
+    return tag("div", tag("h3", analysis.best), *shown, *[note(*remarks)] * bool(remarks))
 
 
 def footer(analysis: Analysis) -> Html:

@@ -1,0 +1,143 @@
+"""What the chosen model says of each covariate, in words, and the code that says it again."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from overdisp_core.report import figures
+from overdisp_core.report.analysis import Analysis, attempt
+from overdisp_core.report.conclusions import DEPENDS, UNCLEAR, UNKNOWN, Claim
+from overdisp_core.report.covariates import Covariate, compared, on_scale
+from overdisp_core.report.fragments import Html, note, tag
+from overdisp_core.report.wording import MOST_NAMED, cell, listed, rounded
+from overdisp_core.result.fit import record
+
+_MOST_SHOWN, _LONGEST_LINE = 12, 80
+_VERDICTS = {
+    UNCLEAR: "This could be chance: no kept model finds a clear effect.",
+    DEPENDS: "The kept models disagree on whether there is a clear effect.",
+    UNKNOWN: "The data allow no test of this effect.",
+}
+
+
+def _shown(found: Sequence[Claim]) -> list[tuple[Claim, Covariate]]:
+    return [(claim, claim.covariate) for claim in found if claim.covariate][:_MOST_SHOWN]
+
+
+def section(analysis: Analysis, found: Sequence[Claim]) -> Html:
+    """For each covariate a picture, a few sentences and a table of means."""
+    if not (shown := _shown(found)):
+        return tag("p", attempt(partial(_overall, analysis)))
+    lead = (
+        f"These are the fitted means of the {analysis.best} model, with 95% intervals. One "
+        "covariate changes at a time, and the small print says where the others stand. The points "
+        "are the data, which are not adjusted in that way. A difference shows an association, "
+        "and only the design of the study can show a cause."
+    )
+    entries = []
+    for claim, covariate in shown:
+        made = attempt(partial(_entry, analysis, claim, covariate))
+        entries.append(note(f"No means for {covariate.name}: {made}") if isinstance(made, str) else made)
+    more = sum(claim.covariate is not None for claim in found) > len(shown)
+    cut = [note(f"Only the first {len(shown)} covariates are shown.")] if more else []
+    return tag("div", tag("p", lead), *entries, *cut)
+
+
+def _entry(analysis: Analysis, claim: Claim, covariate: Covariate) -> Html:
+    fit = analysis.kept[analysis.best]
+    means = covariate.means(fit)
+    said = list(sentences(analysis, covariate))
+    if len(said) > MOST_NAMED:
+        said[MOST_NAMED:] = ["The table of means has the rest."]
+    verdict = _VERDICTS.get(claim.verdict, "Every kept model finds an effect.")
+    facts = " ".join(f"{lead} {values}." for lead, values in means._facts)
+    words = tag(
+        "div",
+        *(tag("p", sentence) for sentence in said),
+        tag("p", tag("strong", verdict.replace("effect", f"effect of {covariate.name}"))),
+        note(facts),
+        tag("details", tag("summary", "The table of means"), Html(means._repr_html_())),
+    )
+    picture = figures.means(covariate.name, covariate.means(fit, curve=True))
+    return tag("div", tag("h3", covariate.name), tag("div", picture, words, class_="panels"))
+
+
+def _response(analysis: Analysis) -> str:
+    name = analysis.design.response.replace("`", "")
+    return "the proportion" if analysis.proportions else f"the mean of {name}"
+
+
+def sentences(analysis: Analysis, covariate: Covariate) -> Iterator[str]:
+    """One for each setting of the covariates with which this one interacts."""
+    fit, name = analysis.kept[analysis.best], covariate.name
+    means = covariate.means(fit)
+    table, fitted = means.table.index.to_frame(), means.table["mean"].to_numpy()
+    count = len(table[covariate.by].drop_duplicates()) if covariate.by else 1
+    comparisons = compared(means) if covariate.pair else None
+    for k, rows in enumerate(np.split(np.arange(len(table)), count)):
+        values, mean = table[name].iloc[rows].tolist(), fitted[rows]
+        setting = [f"{other} is {cell(table[other].iloc[rows[0]])}" for other in covariate.by]
+        start = f"When {listed(setting)}, " if setting else ""
+        if np.isnan(mean).sum() > len(mean) - 2:
+            text = f"the data do not determine how {_response(analysis)} varies with {name}"
+        elif comparisons is not None:
+            text = (
+                f"{_response(analysis)} is {rounded(mean[0])} where {name} is {cell(values[0])}, "
+                f"and {rounded(mean[1])} where it is {cell(values[1])}"
+                + _size(analysis, comparisons.iloc[k])
+            )
+        else:
+            low, high = np.nanargmin(mean), np.nanargmax(mean)
+            text = (
+                f"{_response(analysis)} runs from {rounded(mean[low])}, where {name} is "
+                f"{cell(values[low])}, up to {rounded(mean[high])}, where it is {cell(values[high])}"
+            )
+        text = start + text
+        yield f"{text[0].upper()}{text[1:]}."
+
+
+def _size(analysis: Analysis, comparison: pd.Series) -> str:
+    scale, values = on_scale(analysis.base, comparison[["estimate", "lower", "upper"]])
+    if not np.isfinite(values).all():
+        return ""
+    estimate, lower, upper = map(rounded, values)
+    return f". The {scale} is {estimate} ({lower} to {upper})"
+
+
+def _overall(analysis: Analysis) -> str:
+    design, fit = record(analysis.base).design, analysis.kept[analysis.best]
+    varies = np.ptp(analysis.base.fittedvalues) > 0
+    mean, *_, lower, upper = fit.predict(interval="confidence").iloc[0]
+    where = f" in row {design.frame.index[0]}, with its exposure or offset," if varies else ""
+    interval = f", with a 95% interval from {rounded(lower)} to {rounded(upper)}"
+    return (
+        f"The formula has no covariates. Under the {analysis.best} model, {_response(analysis)}"
+        f"{where} is {rounded(mean)}{interval if lower < upper else ''}."
+    )
+
+
+def code(analysis: Analysis, found: Sequence[Claim], file: str, reading: Mapping[str, Any]) -> str:
+    """A program that fits the chosen model and prints its means."""
+
+    def call(function: str, first: list[str], options: Mapping[str, Any], end: str = ")") -> str:
+        arguments = [*first, *(f"{name}={value!r}" for name, value in options.items())]
+        line = f"{function}({', '.join(arguments)}{end}"
+        if len(line) <= _LONGEST_LINE:
+            return line
+        return f"{function}(\n" + "".join(f"    {argument},\n" for argument in arguments) + end
+
+    formula, options = analysis.arguments(analysis.chosen)
+    lines = [
+        "import overdisp_core as od\n",
+        call("data = od.read_table", [repr(file)], reading),
+        call("fit = od.fit", [repr(formula), "data"], options),
+        "print(fit)",
+    ]
+    for _, covariate in _shown(found):
+        if not isinstance(attempt(partial(covariate.means, analysis.kept[analysis.best])), str):
+            first = ["fit", repr(covariate.name)]
+            lines.append(call("print(od.means", first, covariate.arguments(), "))"))
+    return "\n".join(lines)

@@ -161,3 +161,8 @@ def test_latex_keeps_names_as_text():
         assert len({row.count(" & ") for row in rows}) == 1
     assert r"{[}a{]}\_1 \& 50\% \$x\textasciicircum{}2\$" in text
     assert r"$\alpha$" in awkward_tables()[0].to_latex()
+
+
+def test_a_centred_covariate_is_held_at_zero_and_not_at_its_rounding_error():
+    fit = od.fit("y ~ trt + lage", public("epil"))
+    assert "lage = 0\n" in str(od.means(fit, "trt"))

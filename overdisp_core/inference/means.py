@@ -27,6 +27,7 @@ from .common import Plottable
 
 _CURVE = 50  # points along a numeric variable
 _MOST_COMPARED = 100
+_ROUNDING = 1e-13  # all that is left of the average of a centred covariate, as a share of its size
 _ADJUSTMENTS = {
     "tukey": "The p-values and intervals are adjusted by Tukey's method for {k} means.",
     "holm": "The p-values are adjusted by Holm's method, and the intervals by Bonferroni's, for "
@@ -253,7 +254,8 @@ def _usual(fit: Fitted, name: str, variables: list[str], by: list[str]) -> pd.Se
     if name in variables + by:
         quartiles = np.quantile(x, [0.25, 0.5, 0.75], weights=w, method="inverted_cdf")
         return pd.Series(np.unique(quartiles))
-    return pd.Series([np.average(x, weights=w)])
+    average = np.average(x, weights=w)
+    return pd.Series([0.0 if abs(average) < _ROUNDING * x.abs().max() else average])
 
 
 def _predictors(fit: Fitted, grid: pd.DataFrame, usual_offset: bool) -> Predictors:

@@ -1,7 +1,7 @@
 """Every fit and test of a report. Only the first fit may fail; the rest are reported."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -73,14 +73,15 @@ class Analysis:
                 raise od.InputError("A report needs the labels of the groups in one column.")
         self.proportions = design.proportions
         self._suitable = candidates.MODELS[self.proportions]
-        self.base_name = self._suitable["plain"][0].name
+        self._simple = self._suitable["plain"] + self._suitable["usual"]
+        self.base_name = self._simple[0].name
         # With "." written out and the unusable rows gone, every model sees the same data.
         self.formula = first.formula.removesuffix(design.random)
         self.table = table.loc[first.fittedvalues.index]
         self.random = design.random or (f" + (1 | {quoted(cluster)})" if cluster else "")
         self.options, self.cluster = dict(options), cluster
         self.samples, self.seed, self.rows_read = samples, seed, len(table)
-        self.base = first if cluster is None else self._fit(self._suitable["plain"][0])
+        self.base = first if cluster is None else self._fit(self._simple[0])
         self._tried: dict[str, Fit | str] = {self.base_name: self.base}
 
     # ---- Fitting
@@ -141,7 +142,7 @@ class Analysis:
         """If the data have no zero though the best simple model expects many: which, how many."""
         if self.blind or self.zeros[0]:
             return None
-        model, fit = self._by_aic(self._suitable["plain"] + self._suitable["usual"])[0]
+        model, fit = self._by_aic(self._simple)[0]
         expected = _zeros(fit)[1]
         return (model.name, expected) if expected >= _MISSED_ZEROS else None
 
@@ -175,10 +176,9 @@ class Analysis:
         if not grouped:  # under a cluster sandwich, a constant factor would change nothing
             models += suitable["quasi"]
         tails = suitable["over"] if signs.over else suitable["under"] if signs.under else []
-        simple, for_zeros = [plain, *suitable["usual"]], []
+        simple, for_zeros = self._simple, []
         if signs.zeros:
-            terms = candidates.zero_formula(self.design, self.zeros[0])
-            for_zeros = [each for model in simple for each in candidates.with_zeros(model, terms)]
+            for_zeros = [each for model in simple for each in self._with_zeros(model)]
         elif self.missed_zeros:
             for_zeros = [candidates.truncated(model) for model in simple + tails]
         models += suitable["usual"] + tails + for_zeros
@@ -186,13 +186,28 @@ class Analysis:
             models += map(candidates.with_intercept, simple + self._leaders(for_zeros))
         return models
 
+    def _with_zeros(self, model: Candidate) -> Iterator[Candidate]:
+        yield candidates.inflated(model)
+        if terms := candidates.zero_terms(self.design, self.zeros[0]):
+            yield (full := candidates.inflated(model, terms))
+            if len(terms) > 1 and candidates.runs_away(self.outcome(full)):
+                yield candidates.inflated(model, self._strongest_term, alone=True)
+            yield candidates.hurdle(model, terms)
+
+    @cached_property
+    def _strongest_term(self) -> list[str]:
+        """The one that best tells the zeros from the rest, in a hurdle."""
+        plain, terms = self._simple[0], candidates.zero_terms(self.design, self.zeros[0])
+        fits = {k: attempt(partial(self._fit, candidates.hurdle(plain, [k]))) for k in terms}
+        return [min(terms, key=lambda term: getattr(fits[term], "aic", np.inf))]
+
     def _leaders(self, models: list[Candidate]) -> list[Candidate]:
-        """For each way of treating the zeros, the best simple family."""
-        simple = [m.options["family"] for m in self._suitable["plain"] + self._suitable["usual"]]
+        """The two best ways of treating the zeros, each in its best simple family."""
+        simple = [model.options["family"] for model in self._simple]
         leaders: dict[str, Candidate] = {}
         for model, _ in self._by_aic(m for m in models if m.options["family"] in simple):
             leaders.setdefault(model.idea, model)
-        return [model for model in models if model in leaders.values()]
+        return [model for model in models if model in list(leaders.values())[:2]]
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
@@ -236,14 +251,14 @@ class Analysis:
 
     @cached_property
     def best(self) -> str:
-        """The simplest kept model whose AIC is about the least.
+        """The simplest kept model whose AIC is about the least; of equals, the most usual.
 
         If none beats a Poisson or binomial fit that is set aside, it is the quasi-likelihood fit
         or the sandwich, which have the same estimates.
         """
         aic, kept = self.ranked, self.kept
         limit = min(min(aic.values()) + _AIC_TIE, aic[self.base_name])
-        if close := [name for name in aic if name in kept and aic[name] <= limit]:
+        if close := [name for name in kept if aic.get(name, np.inf) <= limit]:
             return min(close, key=lambda name: record(self.fits[name]).parameter_count)
         return ([name for name in kept if name not in aic] or list(kept))[-1]
 
@@ -259,9 +274,11 @@ class Analysis:
     def subsample(self) -> pd.Series | None:
         """For a large table, the frequencies of the random rows that the envelopes use."""
         rng, n, frequencies = generator(self.seed), self.base.nobs, self.design.frequencies
-        size = max(ENVELOPE_ROWS, 10 * len(self.base.params))
-        if n <= size:
+        least = 10 * len(self.base.params)
+        if n <= max(ENVELOPE_ROWS, least):
             return None
+        dear = record(self.fits[self.best]).family.cost > 1  # an integral or a sum for each row
+        size = max(ENVELOPE_ROWS // 2 if dear else ENVELOPE_ROWS, least)
         if self.cluster:  # whole groups, and at least two
             labels = self.table[self.cluster].factorize()[0]
             order = rng.permutation(labels.max() + 1)

@@ -1,11 +1,11 @@
 """Which models suit a table, and which of them the data then rule out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from overdisp_core.design.build import Design
 from overdisp_core.design.formula import quoted
-from overdisp_core.result.fit import Fit
+from overdisp_core.result.fit import Fit, record
 
 AIC_MARGIN = 10
 """A model this far behind the best has next to no support."""
@@ -65,7 +65,7 @@ def sandwich(plain: Candidate, clustered: bool) -> Candidate:
 def with_intercept(model: Candidate) -> Candidate:
     """The model, given an effect that the rows of a group share."""
     name = f"random-intercept {model.name}"
-    return Candidate(name, "and a normal effect for each group", model.options, random=True)
+    return Candidate(name, "with a normal effect for each group", model.options, random=True)
 
 
 def truncated(model: Candidate) -> Candidate:
@@ -74,38 +74,51 @@ def truncated(model: Candidate) -> Candidate:
     return Candidate(f"truncated {model.name}", "a zero cannot be observed", options)
 
 
-def with_zeros(model: Candidate, covariates: str | None) -> list[Candidate]:
-    """The model with extra zeros and, if there are `covariates` for its zeros, with a hurdle."""
-    name, options = f"zero-inflated {model.name}", model.options
-    found = [Candidate(name, "a constant chance of an extra zero", options | {"zero": "~ 1"})]
-    if covariates:
-        idea = "the chance of an extra zero varies"
-        found.append(Candidate(f"{name} with covariates", idea, options | {"zero": covariates}))
-        idea = "one regression for the zeros, one for the rest"
-        found.append(Candidate(f"hurdle {model.name}", idea, options | {"hurdle": covariates}))
-    return found
+def inflated(model: Candidate, terms: Sequence[str] = (), alone: bool = False) -> Candidate:
+    """The model with extra zeros, whose chance depends on the terms or on one `alone`."""
+    name, idea = f"zero-inflated {model.name}", "a constant chance of an extra zero"
+    if terms:
+        name += " with one covariate" if alone else " with covariates"
+        idea = "the chance of an extra zero varies" + (f" with {terms[0]}" if alone else "")
+    return Candidate(name, idea, model.options | {"zero": f"~ {' + '.join(terms) or 1}"})
 
 
-def zero_formula(design: Design, zeros: int) -> str | None:
+def hurdle(model: Candidate, terms: Sequence[str]) -> Candidate:
+    """The model for the counts above zero, with a logistic regression for the zeros."""
+    options = model.options | {"hurdle": f"~ {' + '.join(terms)}"}
+    return Candidate(f"hurdle {model.name}", "one regression for zeros, one for the rest", options)
+
+
+def zero_terms(design: Design, zeros: int) -> list[str]:
     """The terms of the mean without their interactions, if the data can support so many."""
     variables = design.specification.codings["mean"].variables.values()
     width = 1 + sum(v.width(v.spans_intercept) for v in variables)
-    if not variables or min(zeros, design.nobs - zeros) < _EVENTS_EACH * width:
-        return None
-    terms = (v.expression for v in variables)
-    return "~ " + " + ".join(quoted(term.name) if term.plain else term.name for term in terms)
+    if min(zeros, design.nobs - zeros) < _EVENTS_EACH * width:
+        return []
+    return [quoted(e.name) if e.plain else e.name for e in (v.expression for v in variables)]
+
+
+def runs_away(fit: Fit | str) -> bool:
+    """Whether a regression for the zeros has coefficients with no finite estimate."""
+    if isinstance(fit, str) or not record(fit).design.part("zero").terms:
+        return False
+    return bool(fit.tidy("zero")["estimate"].drop(record(fit).aliased("zero")).isna().any())
 
 
 def objections(fits: Mapping[str, Fit], aic: Mapping[str, float]) -> dict[str, str]:
     """Why each model with an AIC is set aside, if it is. Simpler models come first in `fits`."""
     found: dict[str, str] = {}
     earlier: dict[str, float] = {}
+    limit = min(aic.values()) + AIC_MARGIN
+    sound = [name for name in aic if aic[name] <= limit and not runs_away(fits[name])]
     for name in (name for name in fits if name in aic):
         llf = fits[name].llf or 0.0
         twin = next((other for other, old in earlier.items() if abs(llf - old) < _SAME_FIT), None)
         if twin and {"boundary", "unidentified"}.intersection(fits[name].flags):
             found[name] = f"it reduces to {twin}"
-        elif aic[name] > min(aic.values()) + AIC_MARGIN:
+        elif aic[name] > limit:
             found[name] = "AIC is far behind"
+        elif sound and name not in sound:
+            found[name] = "its zero part has no finite estimate"
         earlier[name] = llf
     return found

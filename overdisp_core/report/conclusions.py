@@ -27,7 +27,9 @@ class Claim:
     """What each kept model says of it. A test has only a p-value."""
     naive: pd.Series
     """What the Poisson or binomial fit says."""
-    covariate: Covariate | None = None
+    silent: list[str]
+    """The kept models that cannot say."""
+    covariate: Covariate | None
 
     @property
     def signed(self) -> bool:
@@ -54,7 +56,7 @@ class Claim:
 
 
 def claims(analysis: Analysis) -> list[Claim]:
-    """One for each covariate, with any interactions that contain it, and one for each of those.
+    """One for each covariate, and one for each interaction.
 
     Where it can be, a claim is about the mean of the response. Coefficients would not do, since
     theirs is another meaning in a model with a zero part or a random effect.
@@ -66,12 +68,14 @@ def claims(analysis: Analysis) -> list[Claim]:
             return pd.Series({} if isinstance(found, str) else found, _COLUMNS, float)
 
         results = pd.DataFrame({k: answer(fit) for k, fit in analysis.kept.items()}).T
-        return Claim(name, results.dropna(subset="p"), answer(analysis.base), about)
+        silent = list(results.index[results["p"].isna()])
+        return Claim(name, results.drop(silent), answer(analysis.base), silent, about)
 
     found = []
     for each in covariates(analysis):
-        if each.pair and not each.by:
+        if each.pair:
             name = f"{each.name} = {cell(each.pair[1])} rather than {cell(each.pair[0])}"
+            name += " (on average)" if each.by else ""
             found.append(claim(name, partial(_comparison, each), each))
         else:
             found.append(claim(each.name, partial(_test, {each.name}), each))
@@ -82,7 +86,7 @@ def claims(analysis: Analysis) -> list[Claim]:
 
 
 def _comparison(covariate: Covariate, fit: Fit) -> pd.Series:
-    return compared(covariate.means(fit)).iloc[0]
+    return compared(covariate.on_average(fit)).iloc[0]
 
 
 def _test(names: set[str], fit: Fit) -> pd.Series:
@@ -112,7 +116,7 @@ def _no_effect(names: set[str], fit: Fit, part: str) -> list[str]:
     return equations
 
 
-def statements(found: Sequence[Claim], base_name: str) -> Iterator[tuple[str, str]]:
+def statements(analysis: Analysis, found: Sequence[Claim]) -> Iterator[tuple[str, str]]:
     """Each finding as a heading and a sentence, those that depend on the model first."""
 
     def having(verdict: str) -> list[str]:
@@ -122,19 +126,35 @@ def statements(found: Sequence[Claim], base_name: str) -> Iterator[tuple[str, st
     for claim in disputed[:MOST_NAMED]:
         yield "Depends on the model", f"{_sides(claim)}."
     if more := disputed[MOST_NAMED:]:
-        yield "Depends on the model", f"Also {listed([claim.name for claim in more])}."
+        yield "Depends on the model", f"also {_each([claim.name for claim in more])}"
     firm = {POSITIVE: "A higher mean", NEGATIVE: "A lower mean", MATTERS: "Evidence of an effect"}
     for verdict, words in firm.items():
         if names := having(verdict):
-            yield f"{words} under every model", f"{listed(names)}."
+            yield f"{words} under every model", _each(names)
     if names := [c.name for c in found if c.verdict in firm and c.size_varies]:
-        yield "The size depends on the model, though not the direction", f"{listed(names)}."
-    if names := having(UNCLEAR):
-        yield "No clear effect under any model that the data allow", f"{listed(names)}."
-    if names := [c.name for c in found if c.verdict == UNCLEAR and c.naive["p"] < LEVEL]:
-        yield f"Significant only in the plain {base_name} fit", f"{listed(names)}."
+        yield "The size depends on the model, though not the direction", _each(names)
+    fit, unclear = analysis.kept[analysis.best], [c for c in found if c.verdict == UNCLEAR]
+    on_zeros = [
+        claim.name
+        for claim in unclear
+        if claim.covariate and isinstance(attempt(partial(claim.covariate.on_zeros, fit)), list)
+    ]
+    if on_zeros:
+        yield "No clear effect on the mean, but one on the chosen model's zeros", _each(on_zeros)
+    if names := [claim.name for claim in unclear if claim.name not in on_zeros]:
+        yield "No clear effect under any model that the data allow", _each(names)
+    if names := [c.name for c in unclear if c.naive["p"] < LEVEL and c.name not in on_zeros]:
+        yield f"Significant only in the plain {analysis.base_name} fit", _each(names)
     if names := having(UNKNOWN):
-        yield "Cannot be estimated or tested", f"{listed(names)}."
+        yield "Cannot be estimated or tested", _each(names)
+    if partly := [claim for claim in found if claim.silent and claim.verdict != UNKNOWN]:
+        silent = listed(list(dict.fromkeys(name for claim in partly for name in claim.silent)))
+        yield f"Judged without {silent}, for want of a test", _each([c.name for c in partly])
+
+
+def _each(names: Sequence[str]) -> str:
+    more = [f"and {len(names) - MOST_NAMED:,} more"] if len(names) > MOST_NAMED else []
+    return "; ".join([*names[:MOST_NAMED], *more]) + "."
 
 
 def _sides(claim: Claim) -> str:
@@ -142,7 +162,9 @@ def _sides(claim: Claim) -> str:
     sign = results["estimate"].gt(0).map({True: POSITIVE, False: NEGATIVE})
     side = ("significantly " + sign).where(results["estimate"].notna(), "significant")
     side = side.where(results["p"] < LEVEL, "not clearly different" if claim.signed else "not")
-    ordered = results["p"].sort_values().groupby(side, sort=False)
+    ordered = (
+        results["p"].sort_values(key=lambda p: p >= LEVEL, kind="stable").groupby(side, sort=False)
+    )
     groups: Mapping[str, pd.Series] = dict(list(ordered))
     subject = f"with {claim.name}, the mean is " if claim.signed else f"{claim.name} is "
     return subject + ", but ".join(

@@ -11,7 +11,7 @@ import overdisp_core as od
 from overdisp_core.design.build import Design
 from overdisp_core.inference import settings
 from overdisp_core.inference.means import Means
-from overdisp_core.report.analysis import Analysis
+from overdisp_core.report.analysis import LEVEL, Analysis
 from overdisp_core.result.fit import Fit, record
 
 _MOST_AVERAGED = 500  # combinations of the factors' levels
@@ -36,9 +36,25 @@ class Covariate:
         own = {self.name: self.pair} if self.numeric and self.pair and not curve else {}
         return {k: v for k, v in {"by": self.by, "at": own | self.at}.items() if v}
 
-    def means(self, fit: Fit, curve: bool = False) -> Means:
+    def means(self, fit: Fit, curve: bool = False, kind: str = "mean") -> Means:
         """The means of the response, over this covariate and those with which it interacts."""
-        return od.means(fit, self.name, **self.arguments(curve))
+        return od.means(fit, self.name, **self.arguments(curve), kind=kind)
+
+    def on_average(self, fit: Fit, kind: str = "mean") -> Means:
+        """The same, averaged over those with which it interacts."""
+        at = {name: values for name, values in self.at.items() if name not in self.by}
+        return replace(self, by=[], at=at).means(fit, kind=kind)
+
+    def on_zeros(self, fit: Fit) -> list[float] | None:
+        """The zero part's probabilities at the two values, if they clearly differ."""
+        design = record(fit).design
+        if not (self.pair and design.part("zero").terms):
+            return None
+        if not any(self.name in used for used, _ in terms(design, "zero")):
+            return None
+        chances = self.on_average(fit, "zero")
+        clear = chances.contrasts().table["p"].item() < LEVEL
+        return chances.table["mean"].tolist() if clear else None
 
 
 def compared(means: Means) -> pd.DataFrame:

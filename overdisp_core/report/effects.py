@@ -16,10 +16,12 @@ from overdisp_core.report.wording import MOST_NAMED, cell, listed, rounded
 from overdisp_core.result.fit import record
 
 _MOST_SHOWN, _LONGEST_LINE = 12, 80
+_ENTANGLED = 0.9  # the correlation of two covariates
+_FACTS = {"Exposure": "For an exposure of", "Offset": "For an offset of"}
 _VERDICTS = {
-    UNCLEAR: "This could be chance: no kept model finds a clear effect.",
-    DEPENDS: "The kept models disagree on whether there is a clear effect.",
-    UNKNOWN: "The data allow no test of this effect.",
+    UNCLEAR: "No kept model finds a clear {}.",
+    DEPENDS: "The kept models disagree on whether there is a clear {}.",
+    UNKNOWN: "The data allow no test of this.",
 }
 
 
@@ -32,15 +34,17 @@ def section(analysis: Analysis, found: Sequence[Claim]) -> Html:
     if not (shown := _shown(found)):
         return tag("p", attempt(partial(_overall, analysis)))
     lead = (
-        f"These are the fitted means of the {analysis.best} model, with 95% intervals. One "
-        "covariate changes at a time, and the small print says where the others stand. The points "
-        "are the data, which are not adjusted in that way. A difference shows an association, "
-        "and only the design of the study can show a cause."
+        "These are the chosen model's fitted means. The bars, the bands and the ranges in brackets "
+        "are 95% intervals. One covariate changes at a time, and the small print says where any "
+        "others stand. The faint points are the data, which are not adjusted in that way. A "
+        "difference shows an association, and only the design of the study can show a cause."
     )
     entries = []
     for claim, covariate in shown:
         made = attempt(partial(_entry, analysis, claim, covariate))
-        entries.append(note(f"No means for {covariate.name}: {made}") if isinstance(made, str) else made)
+        entries.append(
+            note(f"No means for {covariate.name}: {made}") if isinstance(made, str) else made
+        )
     more = sum(claim.covariate is not None for claim in found) > len(shown)
     cut = [note(f"Only the first {len(shown)} covariates are shown.")] if more else []
     return tag("div", tag("p", lead), *entries, *cut)
@@ -52,17 +56,35 @@ def _entry(analysis: Analysis, claim: Claim, covariate: Covariate) -> Html:
     said = list(sentences(analysis, covariate))
     if len(said) > MOST_NAMED:
         said[MOST_NAMED:] = ["The table of means has the rest."]
-    verdict = _VERDICTS.get(claim.verdict, "Every kept model finds an effect.")
-    facts = " ".join(f"{lead} {values}." for lead, values in means._facts)
+    if chances := covariate.on_zeros(fit):
+        zero = "a zero" if "hurdle" in analysis.chosen.options else "an extra zero"
+        first, second = (f"{chance:.1%}" for chance in chances)
+        said.append(f"Between those values, the chance of {zero} goes from {first} to {second}.")
+    able = " that can test it" if claim.silent else ""
+    verdict = _VERDICTS.get(claim.verdict, f"Every kept model{able} finds a clear {{}}.")
+    effect = "difference in the mean" if claim.signed else "effect"
+    effect += f", averaged over {listed(covariate.by)}" if covariate.by and claim.signed else ""
+    facts = " ".join(f"{_FACTS.get(lead, lead)} {values}." for lead, values in means._facts)
     words = tag(
         "div",
         *(tag("p", sentence) for sentence in said),
-        tag("p", tag("strong", verdict.replace("effect", f"effect of {covariate.name}"))),
-        note(facts),
+        tag("p", tag("strong", verdict.format(effect))),
+        note(facts, _entangled(analysis, covariate.name)),
         tag("details", tag("summary", "The table of means"), Html(means._repr_html_())),
     )
     picture = figures.means(covariate.name, covariate.means(fit, curve=True))
     return tag("div", tag("h3", covariate.name), tag("div", picture, words, class_="panels"))
+
+
+def _entangled(analysis: Analysis, name: str) -> str:
+    design = analysis.design
+    numbers = design.frame[list(design.specification.uses)].select_dtypes("number")
+    if name not in numbers:
+        return ""
+    others = numbers.drop(columns=name).loc[:, lambda table: table.nunique() > 1]
+    close = list(others.columns[others.corrwith(numbers[name]).abs() > _ENTANGLED])
+    words = f"In the data it moves closely with {listed(close or [''])}"
+    return f"{words}, so to change it alone is to go beyond the data." if close else ""
 
 
 def _response(analysis: Analysis) -> str:
@@ -93,7 +115,8 @@ def sentences(analysis: Analysis, covariate: Covariate) -> Iterator[str]:
             low, high = np.nanargmin(mean), np.nanargmax(mean)
             text = (
                 f"{_response(analysis)} runs from {rounded(mean[low])}, where {name} is "
-                f"{cell(values[low])}, up to {rounded(mean[high])}, where it is {cell(values[high])}"
+                f"{cell(values[low])}, up to {rounded(mean[high])}, where it is "
+                f"{cell(values[high])}"
             )
         text = start + text
         yield f"{text[0].upper()}{text[1:]}."
@@ -114,7 +137,7 @@ def _overall(analysis: Analysis) -> str:
     where = f" in row {design.frame.index[0]}, with its exposure or offset," if varies else ""
     interval = f", with a 95% interval from {rounded(lower)} to {rounded(upper)}"
     return (
-        f"The formula has no covariates. Under the {analysis.best} model, {_response(analysis)}"
+        f"The formula has no covariates. Under the chosen model, {_response(analysis)}"
         f"{where} is {rounded(mean)}{interval if lower < upper else ''}."
     )
 

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 import overdisp_core as od
 from overdisp_core.inference.means import Means
 from overdisp_core.plots import COLOURS, use_style
+from overdisp_core.plots.results import _log_axis
 from overdisp_core.report.analysis import LEVEL, Analysis, attempt
 from overdisp_core.report.conclusions import DEPENDS, Claim
 from overdisp_core.report.covariates import on_scale
@@ -34,7 +35,7 @@ def _panel(title: str, caption: str, draw: Callable[[Axes], object], height: flo
             mpl.rcParams.update(_SVG)
             figure, file = Figure((4.4, height)), io.BytesIO()
             draw(figure.subplots())
-            figure.savefig(file, format="svg", dpi=200, metadata={"Date": None})
+            figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
         return tag("img", src=source, alt=f"{title}. {caption}")
 
@@ -181,12 +182,15 @@ def intervals(analysis: Analysis, found: Sequence[Claim]) -> Html:
             ax.plot(estimate, position, "o", color=colour, markerfacecolor=fill, ms=6)
         ax.axvline(nothing, color="black", lw=0.8, ls=":")
         ax.set_yticks(range(len(rows)), [textwrap.fill(k, 28) for k in rows], fontsize="small")
-        ax.xaxis.set_major_locator(MaxNLocator(4))
-        ax.ticklabel_format(axis="x", scilimits=(-3, 4), useOffset=False)
+        if nothing:  # a ratio
+            ax.set_xscale("log")
+            _log_axis(ax.xaxis)
         ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=scale.capitalize())
 
     height = 1.1 + 0.32 * len(analysis.kept)
-    panels = [_panel(c.name, f"{c.verdict.capitalize()}.", partial(draw, c), height) for c in chosen]
+    panels = [
+        _panel(c.name, f"{c.verdict.capitalize()}.", partial(draw, c), height) for c in chosen
+    ]
     key = (
         f"95% intervals. A hollow point's interval includes {nothing:g}, which means no effect; "
         "grey marks a model set aside."

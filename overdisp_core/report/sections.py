@@ -69,7 +69,7 @@ def in_brief(analysis: Analysis, found: Sequence[Claim], warned: Sequence[str]) 
         tag("p", _dispersion(analysis), " ", _choice(analysis)),
         *[tag("p", tag("strong", answer), class_="answer")] * bool(found),
         *[points(cautions, "cautions")] * bool(cautions),
-        points(statements(found, analysis.base_name)),
+        points(statements(analysis, found)),
         *[note(_optimism(analysis))] * (len(analysis.fits) > 1),
         class_="brief",
     )
@@ -79,10 +79,10 @@ def _choice(analysis: Analysis) -> str:
     best, aic = analysis.best, analysis.ranked
     text = f"The chosen model is {best}"
     if best not in aic:
-        text += f", since no likelihood improves on the {analysis.base_name} fit's AIC"
+        text += f", since no other distribution has a better AIC than the {analysis.base_name}"
     elif len(aic) > 1:
         least = aic[best] == min(aic.values())
-        text += ", which has the best AIC" if least else ", the simplest within 2 of the best AIC"
+        text += ", which has the best AIC" if least else ", the plainest of those near the best AIC"
     others = [name for name in analysis.kept if name != best]
     text += f". The data also allow {listed(others)}." if others else "."
     if corrected := analysis.corrected:
@@ -149,13 +149,13 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
         )
     if getattr(analysis.envelopes.get(best), "pvalue", 1) <= LEVEL / 2:
         yield (
-            f"The {best} model does not reproduce the residuals (see its envelope). Look for a "
+            "The chosen model does not reproduce the residuals (see its envelope). Look for a "
             "missing term, an outlier or dependent rows before relying on it."
         )
     distance = attempt(lambda: fit.cooks_distance.where(fit.leverage < 0.999))
     if not isinstance(distance, str) and distance.max() > _INFLUENTIAL:
         yield (
-            f"Row {distance.idxmax()} of the data has great influence on the {best} fit (Cook's "
+            f"Row {distance.idxmax()} of the data has great influence on the chosen fit (Cook's "
             f"distance {number(distance.max(), digits=2)}). Check it, and try leaving it out."
         )
     if analysis.cluster and (count := analysis.table[analysis.cluster].nunique()) < _FEW_GROUPS:

@@ -20,7 +20,13 @@ def cell(value: Any) -> str:
     """A value from the user's table."""
     if isinstance(value, float | np.floating | np.integer):
         x = float(value)
-        return f"{x:.0f}" if x.is_integer() and abs(x) < 1e15 else number(x)
+        return (
+            f"{x:.0f}"
+            if x.is_integer() and abs(x) < 1e15
+            else f"{x:.4g}"
+            if abs(x) < 100
+            else f"{x:.6g}"
+        )
     return text if len(text := str(value)) <= 60 else text[:59] + "…"
 
 

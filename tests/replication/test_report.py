@@ -19,7 +19,7 @@ from bs4 import BeautifulSoup
 import overdisp_core as od
 from overdisp_core.cli import main
 from overdisp_core.report import analysis as analysis_module
-from overdisp_core.report import conclusions, page, sections
+from overdisp_core.report import conclusions, effects, page, sections
 from overdisp_core.report.analysis import Analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
@@ -65,6 +65,14 @@ def test_names_and_cells_stay_text(written):
     assert len(pictures) == len(soup("figure"))
 
 
+def test_the_code_on_the_page_gives_the_numbers_on_the_page(written, monkeypatch, capsys):
+    soup, names = BeautifulSoup(written.read_text(encoding="utf-8"), "html.parser"), {}
+    monkeypatch.chdir(written.parents[1])
+    exec(soup.pre.get_text(), names)
+    assert BeautifulSoup(names["fit"]._repr_html_(), "html.parser").get_text() in soup.get_text()
+    assert "Estimated means" in capsys.readouterr().out
+
+
 def test_the_page_stands_alone_and_fits_a_phone(written, browser):
     tab, requests = browser.new_page(viewport={"width": 390, "height": 800}), []
     tab.on("request", lambda request: requests.append(request.url))
@@ -80,11 +88,12 @@ def test_every_hard_case_has_its_conclusions(kind):
     analysis = hard(kind)
     found = conclusions.claims(analysis)
     assert analysis.best in analysis.kept
-    assert list(conclusions.statements(found, analysis.base_name))
+    assert list(conclusions.statements(analysis, found)) or not analysis.design.specification.uses
     parts = [f(analysis) for f in (sections.data, sections.tests, sections.models)]
     parts += [sections.side_by_side(analysis), sections.conclusions(analysis, found)]
+    said = [s for c in found if c.covariate for s in effects.sentences(analysis, c.covariate)]
     words = BeautifulSoup("".join(part.markup for part in parts), "html.parser").get_text(" ")
-    assert not {"nan", "None", "inf"} & set(words.split())
+    assert not {"nan", "None", "inf"} & set(" ".join([words, *said]).split())
     assert "Error:" not in words
 
 
@@ -113,18 +122,22 @@ def test_extra_zeros_are_found():
 def test_clusters_bring_a_random_intercept_and_robust_errors():
     visits = od.load("seizures").melt(["patient", "treatment"], ["y1", "y2", "y3", "y4"])
     analysis = Analysis(visits.drop(columns="variable"), "value ~ .", {}, cluster="patient")
-    assert analysis.best == "random intercept"
+    assert analysis.chosen.random
+    assert analysis.chosen.options["family"] == "nb2"
     assert "cluster sandwich" in str(analysis.fits["NB2"])
     assert list(analysis.base.params.index) == ["Intercept", "treatment[T.progabide]"]
     assert "Poisson" in analysis.set_aside
 
 
-def test_an_interaction_depends_on_the_model_and_qualifies_its_main_effects():
+def test_an_interaction_is_tested_apart_from_the_average_effects():
     analysis = Analysis(od.load("orobanche"), "germinated ~ species * extract", {"trials": "seeds"})
     found = verdicts(analysis)
-    assert found["species[T.O75]:extract[T.cucumber]"] == conclusions.DEPENDS
-    assert found["extract with its interactions"] == conclusions.MATTERS
-    assert found["extract[T.cucumber] at the baseline of species"] == conclusions.UNCLEAR
+    assert found["extract = cucumber rather than bean (on average)"] == conclusions.POSITIVE
+    # The binomial fit finds the interaction, and the models corrected for 21 plates do not.
+    *_, interaction = conclusions.claims(analysis)
+    assert interaction.name == "the interaction of species and extract"
+    assert interaction.naive["p"] < 0.05 < interaction.results["p"].min()
+    assert {"beta-binomial", "binomial with sandwich"} <= set(analysis.corrected)
 
 
 def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch):
@@ -136,7 +149,7 @@ def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch):
     monkeypatch.setattr(od, "fit", fit)
     analysis = Analysis(od.load("fabric"), "faults ~ log(length)", {})
     assert "NB1: It went astray." in sections.models(analysis).markup
-    assert verdicts(analysis) == {"log(length)": conclusions.POSITIVE}
+    assert list(verdicts(analysis).values()) == [conclusions.POSITIVE]
 
 
 @pytest.mark.parametrize("options", [{}, {"weights": "w"}])

@@ -22,6 +22,7 @@ from overdisp_core.result.fit import Fit, generator, record
 LEVEL = 0.05
 ENVELOPE_ROWS = 1_000
 FEWEST_SAMPLES = 39  # with fewer, a 95% band has no ends
+_MOST_WORK = 8_000  # rows times their cost, for a random intercept's envelope of some ten seconds
 _AIC_TIE = 2
 _MISSED_ZEROS = 5  # if so many are expected, the chance of seeing none is below 1%
 T = TypeVar("T")
@@ -257,7 +258,8 @@ class Analysis:
         or the sandwich, which have the same estimates.
         """
         aic, kept = self.ranked, self.kept
-        limit = min(min(aic.values()) + _AIC_TIE, aic[self.base_name])
+        least = min(aic.get(name, np.inf) for name in kept)
+        limit = min(least + _AIC_TIE, aic[self.base_name])
         if close := [name for name in kept if aic.get(name, np.inf) <= limit]:
             return min(close, key=lambda name: record(self.fits[name]).parameter_count)
         return ([name for name in kept if name not in aic] or list(kept))[-1]
@@ -277,7 +279,7 @@ class Analysis:
         least = 10 * len(self.base.params)
         if n <= max(ENVELOPE_ROWS, least):
             return None
-        dear = record(self.fits[self.best]).family.cost > 1  # an integral or a sum for each row
+        dear = record(self.fits[self.best]).family.cost > 1 and not self.chosen.random
         size = max(ENVELOPE_ROWS // 2 if dear else ENVELOPE_ROWS, least)
         if self.cluster:  # whole groups, and at least two
             labels = self.table[self.cluster].factorize()[0]
@@ -303,6 +305,12 @@ class Analysis:
 
     def _envelope(self, model: Candidate) -> Envelope:
         fit, rows = self.fits[model.name], self.subsample
+        work = fit.nobs * record(fit).family.cost * (3 if self.proportions else 1)
+        if model.random and work > _MOST_WORK:  # and a sample would have too few groups
+            raise od.InputError(
+                "The refits would be slow. To make it, add od.envelope(fit).plot() to the "
+                "Python at the end of this page."
+            )
         if rows is not None:
             fit = self._fit(model, self.table.loc[rows.index], weights=rows, cluster=None)
         return od.envelope(fit, self.samples, self.seed)

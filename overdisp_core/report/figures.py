@@ -150,7 +150,7 @@ def envelopes(analysis: Analysis) -> Html:
     panels, remarks = [], []
     for name, envelope in analysis.envelopes.items():
         if isinstance(envelope, str):
-            remarks.append(note(f"No envelope could be made for {name}: {envelope}"))
+            remarks.append(note(f"There is no envelope for {name}. {envelope}"))
             continue
         caption = (
             f"{envelope.outside:,} of {len(envelope.table):,} residuals lie outside the band; "

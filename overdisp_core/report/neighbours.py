@@ -48,7 +48,8 @@ def likeness(analysis: Analysis) -> Likeness | None:
         return None  # a table of frequencies has no order
     residuals = analysis.base.residuals("pearson").to_numpy()
     groups = table[analysis.cluster].factorize()[0] if analysis.cluster else np.zeros(len(table))
-    for name, times in _times(table):
+    clocks = dict(_times(table))
+    for name, times in clocks.items():
         series = pd.Series(residuals).groupby([groups, times.to_numpy()]).mean()
         found = _lag_one(series.to_numpy(), series.index.codes[0])
         if found.clear:
@@ -60,7 +61,7 @@ def likeness(analysis: Analysis) -> Likeness | None:
     blocks = {name: codes for name in table if (codes := _blocks(table[name])) is not None}
     if _sorted_by_response(analysis, [groups, *blocks.values()]):
         return None
-    for name, codes in blocks.items():
+    for name, codes in ((k, codes) for k, codes in blocks.items() if k not in clocks):
         within = _lag_one(residuals, codes)
         between = _lag_one(np.bincount(codes, residuals) / np.bincount(codes), 0 * np.unique(codes))
         if not (within.clear or between.clear):

@@ -46,7 +46,7 @@ def heading(analysis: Analysis, data_file: str) -> Html:
     given = {**analysis.options, "group": analysis.cluster}
     options = "".join(f" · {k}: {number(v)}" for k, v in given.items() if v is not None)
     title = tag("h1", f"Dispersion in {file_name(data_file)}")
-    return tag("header", title, tag("p", tag("code", analysis.formula), options))
+    return tag("header", title, tag("p", tag("code", analysis.design.formula), options))
 
 
 def in_brief(analysis: Analysis, found: Sequence[Claim], warned: Sequence[str]) -> Html:
@@ -54,7 +54,7 @@ def in_brief(analysis: Analysis, found: Sequence[Claim], warned: Sequence[str]) 
     kept, disputed = list(analysis.kept), sum(claim.verdict == DEPENDS for claim in found)
     alike = likeness(analysis)
     if alike and not analysis.cluster:
-        answer = "The rows are not independent, so do not rely on the conclusions below."
+        answer = "Neighbouring residuals are alike, so do not rely on the conclusions below."
     elif len(kept) == 1:
         answer = "Only one model is kept, so there is no other to disagree with it."
     elif disputed:
@@ -79,7 +79,7 @@ def _choice(analysis: Analysis) -> str:
     best, aic = analysis.best, analysis.ranked
     text = f"The chosen model is {best}"
     if best not in aic:
-        text += f", since no other distribution has a better AIC than the {analysis.base_name}"
+        text += f", since no kept distribution has a better AIC than the {analysis.base_name}"
     elif len(aic) > 1:
         least = aic[best] == min(aic.values())
         text += ", which has the best AIC" if least else ", the plainest of those near the best AIC"

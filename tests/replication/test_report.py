@@ -160,6 +160,14 @@ def test_envelopes_of_a_large_table_use_a_sample(monkeypatch, options):
     assert len(envelope.table) == 30
 
 
+def test_a_slow_envelope_is_left_to_the_reader(monkeypatch):
+    monkeypatch.setattr(analysis_module, "_MOST_WORK", 100)
+    table = pd.DataFrame({"g": np.repeat(range(30), 3)})
+    table["y"] = np.random.default_rng(1).poisson(10 + 2 * table["g"])
+    analysis = Analysis(table, "y ~ 1", {}, "g", samples=39)
+    assert "od.envelope(fit)" in analysis.envelopes[analysis.best]
+
+
 @pytest.fixture
 def earlier(root, tmp_path, monkeypatch):
     """A folder with data and an earlier report, which a test must leave as it found them."""

@@ -114,10 +114,13 @@ def test_a_level_with_only_zeros_does_not_hide_another_effect(noise):
 
 def test_the_seat_belt_warning_agrees_with_newey_and_west():
     """In R, acf() of the residuals, and sandwich 3.0.2's NeweyWest(lag=12, prewhite=FALSE)."""
-    found = likeness(Analysis(public("sb").drop(columns="t"), BELTS, {"exposure": "kms"}))
+    table = public("sb").drop(columns="t")
+    found = likeness(Analysis(table, BELTS, {"exposure": "kms"}))
     assert (found.time, found.group) == (None, None)
     assert found.correlation == pytest.approx(0.6773, abs=0.01)
     assert found.inflation == pytest.approx(0.30809 / 0.12610, rel=0.1)  # for the price of petrol
+    years = table.assign(year=np.repeat(range(1969, 1985), 12))
+    assert likeness(Analysis(years, BELTS, {"exposure": "kms"})).group is None
 
 
 @pytest.mark.parametrize("form", [None, "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y"])

@@ -152,12 +152,13 @@ def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch):
     assert list(verdicts(analysis).values()) == [conclusions.POSITIVE]
 
 
-@pytest.mark.parametrize("options", [{}, {"weights": "w"}])
-def test_envelopes_of_a_large_table_use_a_sample(monkeypatch, options):
+@pytest.mark.parametrize(("options", "rows"), [({}, 30), ({"weights": "w"}, 15)])
+def test_envelopes_of_a_large_table_use_a_sample(monkeypatch, options, rows):
+    """With the weights a slow family is chosen, which halves the sample."""
     monkeypatch.setattr(analysis_module, "ENVELOPE_ROWS", 30)
     table = pd.DataFrame({"y": np.random.default_rng(1).poisson(4, 200), "w": 10**7})
     envelope = Analysis(table, "y ~ 1", options, samples=39).envelopes["Poisson"]
-    assert len(envelope.table) == 30
+    assert len(envelope.table) == rows
 
 
 def test_a_slow_envelope_is_left_to_the_reader(monkeypatch):

@@ -272,6 +272,13 @@ class Analysis:
 
     # ---- Envelopes
 
+    @property
+    def slow(self) -> bool:
+        """Whether the chosen model's random intercept makes its pictures cost too much."""
+        fit = self.fits[self.best]
+        work = fit.nobs * record(fit).family.cost * (3 if self.proportions else 1)
+        return self.chosen.random and work > _MOST_WORK
+
     @cached_property
     def subsample(self) -> pd.Series | None:
         """For a large table, the frequencies of the random rows that the envelopes use."""
@@ -305,8 +312,7 @@ class Analysis:
 
     def _envelope(self, model: Candidate) -> Envelope:
         fit, rows = self.fits[model.name], self.subsample
-        work = fit.nobs * record(fit).family.cost * (3 if self.proportions else 1)
-        if model.random and work > _MOST_WORK:  # and a sample would have too few groups
+        if model.random and self.slow:  # and a sample would have too few groups
             raise od.InputError(
                 "The refits would be slow. To make it, add od.envelope(fit).plot() to the "
                 "Python at the end of this page."

@@ -106,7 +106,7 @@ def means(name: str, fitted: Means) -> Html:
     def draw(ax: Axes) -> None:
         fitted.plot(ax)
         for points in ax.lines:  # thousands of them would make a large file
-            points.set_rasterized(len(points.get_xydata()) > _MOST_POINTS / 10)
+            points.set_rasterized(np.size(points.get_xdata()) > _MOST_POINTS / 10)
         if hidden or upper.max() > 2 * y.max():
             ax.set_ylim(-0.03 * top, top)
         labels = [label.get_text() for label in ax.get_xticklabels()]
@@ -139,7 +139,8 @@ def variance(analysis: Analysis) -> Html:
         od.rootogram(fits[best], top).plot(ax)
         _name_axis(ax.xaxis, analysis.design.response.replace("`", ""))
 
-    if np.quantile(analysis.design.y, 0.9) <= _LONGEST_ROOTOGRAM and analysis.base.nobs >= 50:
+    small = np.quantile(analysis.design.y, 0.9) <= _LONGEST_ROOTOGRAM
+    if small and analysis.base.nobs >= 50 and not analysis.slow:
         caption = "A bar that hangs below zero is a count seen more often than the model expects."
         panels.append(_panel(f"Rootogram, {best}", caption, rootogram))
     return _panels(panels)

@@ -143,3 +143,9 @@ def test_rows_in_groups_are_not_a_time_series():
     arguments = public("epil"), "y ~ lbase * trt + lage + V4", {}
     assert likeness(Analysis(*arguments)).group == "subject"
     assert likeness(Analysis(*arguments, cluster="subject")) is None
+
+
+def test_subgroups_are_named_only_if_the_formula_lacks_them():
+    ticks, formula = public("ticks"), "TICKS ~ C(YEAR) + HEIGHT"
+    assert likeness(Analysis(ticks, formula, {}, "LOCATION")).group == "BROOD"
+    assert likeness(Analysis(ticks, f"{formula} + (1 | LOCATION/BROOD)", {})) is None

@@ -48,6 +48,8 @@ def likeness(analysis: Analysis) -> Likeness | None:
         return None  # a table of frequencies has no order
     residuals = analysis.base.residuals("pearson").to_numpy()
     groups = table[analysis.cluster].factorize()[0] if analysis.cluster else np.zeros(len(table))
+    if analysis.design.subgroup is not None:
+        groups = analysis.design.subgroup
     clocks = dict(_times(table))
     for name, times in clocks.items():
         series = pd.Series(residuals).groupby([groups, times.to_numpy()]).mean()

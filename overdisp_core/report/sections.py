@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import overdisp_core as od
-from overdisp_core.design.formula import columns_used, responses
+from overdisp_core.design.formula import columns_used, quoted, responses
 from overdisp_core.report.analysis import LEVEL, Analysis, attempt
 from overdisp_core.report.conclusions import DEPENDS, Claim, statements
 from overdisp_core.report.covariates import on_scale
@@ -102,10 +102,14 @@ def _optimism(analysis: Analysis) -> str:
 def _dependence(analysis: Analysis, alike: Likeness) -> str:
     r = f"{alike.correlation:.2f}"
     if alike.group:
+        remedy = f"--group {shlex.quote(alike.group)}"
+        if analysis.cluster:
+            nested = f"{quoted(analysis.cluster)}/{quoted(alike.group)}"
+            remedy = f"+ (1 | {nested}) in the formula, in place of the present group"
         return (
             f"Rows with the same {alike.group} have similar residuals (the correlation of "
             f"neighbours is {r}). If such rows belong together, run the report again with "
-            f"--group {shlex.quote(alike.group)}. Otherwise the formula is missing a term."
+            f"{remedy}. Otherwise the formula is missing a term."
         )
     order = alike.time or "the rows"
     if analysis.cluster:

@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import overdisp_core as od
 from overdisp_core import cli
+from overdisp_core.design.expansion import expand
 
 EXAMPLES = Path(__file__).parent / "files" / "examples"
 EXPECTED = json.loads((EXAMPLES / "expected.json").read_text())
@@ -335,3 +336,9 @@ def test_a_high_power_of_few_terms_is_their_full_crossing():
 def test_running_out_of_memory_is_no_formula_error():
     with pytest.raises(MemoryError):
         od.fit("y ~ I(dose + np.zeros(2**57))", TABLE)
+
+
+def test_many_terms_nested_in_themselves_add_one_interaction():
+    names = " + ".join(f"v{i}" for i in range(1500))
+    terms = expand(f"0 + ({names}) / ({names})")
+    assert [term.degree for term in terms] == [1] * 1500 + [1500]

@@ -61,12 +61,22 @@ def _power(terms: TermSet, exponent: TermSet) -> TermSet:
     return result
 
 
+def _nest(outer: TermSet, inner: TermSet) -> TermSet:
+    """The outer terms, and each inner term within all of them."""
+    common = Term(factor for term in outer for factor in term.factors)
+    own = set(common.factors)
+    # Dropping what `common` already has merges equal terms before the long products are formed.
+    rest = OrderedSet(Term(f for f in term.factors if f not in own) for term in inner)
+    check_terms(len(outer) + len(rest))
+    return _collect(chain(outer, (common * term for term in rest)))
+
+
 def _add(left: TermSet, right: TermSet) -> TermSet:
     check_terms(len(both := left.values | right.values))  # dicts, so that no term is hashed again
     return OrderedSet(both)
 
 
-_BOUNDED = {"+": _add, ":": _interact, "*": _cross, "**": _power, "^": _power}
+_BOUNDED = {"+": _add, ":": _interact, "*": _cross, "/": _nest, "**": _power, "^": _power}
 
 
 class _Resolver(DefaultOperatorResolver):

@@ -275,7 +275,11 @@ def test_the_other_functions_answer(case):
     new = fit.predict(case.rows[case.rows["g"] != "c"][:4], interval="prediction")
     assert ((new["lower"] <= new["mean"]) & (new["mean"] <= new["upper"])).all()
     assert od.goodness_of_fit(fit).table.loc["Pearson X²", "statistic"] == fit.pearson_chi2
-    assert "truncated" in case.options or od.score_test(fit).statistic > 0
+    if "group" in case.options and case.options["family"] not in MIXTURES:
+        with pytest.raises(od.InputError, match="cannot allow for a random intercept"):
+            od.score_test(fit)
+    elif "truncated" not in case.options:
+        assert od.score_test(fit).statistic > 0
     assert od.mean_variance(fit).table["n"].sum() <= fit.nobs
     assert_same(od.compare(fit).table.loc["x"], fit.params["x"])
     assert "Family" in fit.summary()._repr_html_()

@@ -92,6 +92,44 @@ def test_subtotals(read, lines, rows):
         read(HEAD, *lines)
 
 
+@pytest.mark.parametrize(
+    ("footer", "message"),
+    [
+        (["Overall,21,59", "Average,1.75,4.9"], "Row 13 .* sum .* Row 14, .*'Average'.* mean"),
+        (["Keskiarvo,1.75,4.9", "Hajonta,0.9,3.6", "Yhteensä,21,59"], "Row 15 .* sum"),
+        (["Mean,1.75,4.92", "SD,0.94,3.6"], "Row 13, .*'Mean'.* mean of other rows"),
+    ],
+)
+def test_a_footer_of_several_summaries(read, footer, message):
+    with pytest.warns(od.OverdispWarning, match=message):
+        read(HEAD, *LINES, *footer)
+
+
+def test_average_may_be_a_level(read):
+    assert len(read("grade,y", "poor,2", "average,4", "good,6")) == 3
+    assert len(read(HEAD, *LINES, "average,3,11")) == 13
+
+
+@pytest.mark.parametrize("sep", "\t;,")
+@pytest.mark.parametrize("last", ["€3", "€3.500"])
+def test_money_whose_point_may_group_thousands(read, sep, last):
+    lines = [f"x{sep}y", f"€1.200{sep}1", f"{last}{sep}2"]
+    with pytest.warns(od.OverdispWarning, match="row 1 .*kept as text.*decimal=','"):
+        assert read(*lines)["x"][0] == "€1.200"
+    assert [read(*lines, decimal=mark)["x"][0] for mark in ".,"] == [1.2, 1200]
+
+
+def test_codes_with_a_comma_that_would_merge(read):
+    with pytest.warns(od.OverdispWarning, match="'1,10'.*labels='plot'"):
+        read("plot;y", "1,1;3", "1,10;4", "1,2;9")
+
+
+def test_a_bound_among_percentages_makes_no_factor_in_silence():
+    with pytest.warns(od.OverdispWarning, match="numbers with a unit"):
+        od.fit("y ~ x", TABLE.assign(x=["25%", "<1%", "40%"] * 4))
+    assert len(od.fit("y ~ x", TABLE.assign(x=["<5%", "5-20%", ">20%"] * 4)).params) == 3
+
+
 def test_a_total_whose_label_is_among_numbers(read):
     with pytest.warns(od.OverdispWarning, match="Row 4 .*'y'"):
         read("dose,y", "1,2", "2,0", "4,3", "Σ,5")
@@ -125,7 +163,6 @@ def test_total_may_be_a_level(read):
         (["$20", "$1,200", "-$3", "($4)"], [20, 1200, -3, -4]),
         (["1.200,50 €", "3 €"], [1200.5, 3]),
         (["£3.50", "4"], [3.5, 4]),
-        (["1.200 €", "3 €"], ["1.200 €", "3 €"]),
         (["$20", "£20"], ["$20", "£20"]),
         (["25%", "0.5", "10%"], ["25%", "0.5", "10%"]),
         (["control", "5%", "10%"], ["control", "5%", "10%"]),

@@ -6,7 +6,7 @@ import pytest
 from samples import public
 
 import overdisp_core as od
-from overdisp_core.report import conclusions, effects
+from overdisp_core.report import conclusions, effects, sections
 from overdisp_core.report.analysis import Analysis
 from overdisp_core.report.covariates import covariates
 from overdisp_core.report.neighbours import likeness
@@ -98,6 +98,28 @@ def test_the_words_give_the_means_of_the_groups():
     )
 
 
+@pytest.mark.parametrize("order", ["abc", "cab", "bca"])
+def test_the_extremes_of_a_factor_are_compared_by_tukeys_method(order):
+    y = np.repeat([4, 9, 16], 20) + np.repeat([2, 3, 4], 20) * np.resize([-1, 1], 60)
+    analysis = Analysis(pd.DataFrame({"y": y, "f": np.repeat(list(order), 20)}), "y ~ f", {})
+    assert analysis.best == "Poisson"
+    (said,) = effects.sentences(analysis, *covariates(analysis))
+    factor = np.exp(3.3145 * np.sqrt((1 / 80 + 1 / 320) / 2))  # R's qtukey(0.95, 3, Inf)
+    assert f"The ratio is 4.00 ({4 / factor:.2f} to {4 * factor:.2f}, allowing" in said
+
+
+def test_one_row_that_makes_most_of_pearsons_statistic_is_named(noise):
+    assert sections._outlier(od.fit("y ~ x", noise)) is None
+    noise.loc[17, "y"] = 80
+    assert sections._outlier(od.fit("y ~ x", noise)).startswith("Row 17 ")
+
+
+def test_a_score_is_drawn_only_at_its_whole_values(noise):
+    analysis = Analysis(noise.assign(score=np.resize([0, 1, 2, 4], 300)), "y ~ score + x", {})
+    drawn = [each.means(analysis.base, curve=True).table for each in covariates(analysis)]
+    assert (list(drawn[0].index), len(drawn[1])) == ([0, 1, 2, 3, 4], 50)
+
+
 def test_a_conclusion_is_about_the_whole_mean_and_not_the_count_part():
     """The counts double, but so many more rows are zero that the mean falls."""
     rng, x = np.random.default_rng(1), np.repeat([0, 1], 200)
@@ -148,4 +170,5 @@ def test_rows_in_groups_are_not_a_time_series():
 def test_subgroups_are_named_only_if_the_formula_lacks_them():
     ticks, formula = public("ticks"), "TICKS ~ C(YEAR) + HEIGHT"
     assert likeness(Analysis(ticks, formula, {}, "LOCATION")).group == "BROOD"
-    assert likeness(Analysis(ticks, f"{formula} + (1 | LOCATION/BROOD)", {})) is None
+    assert likeness(nested := Analysis(ticks, f"{formula} + (1 | LOCATION/BROOD)", {})) is None
+    assert "BROOD" in sections.data(nested)._repr_html_()

@@ -211,8 +211,9 @@ def _means(result: Any, ax: Axes) -> None:
             ax.plot(levels, own["mean"], style, color=colour, label=literal(label))
         else:
             x = np.arange(len(levels)) + shift
-            ax.vlines(x, own["lower"], own["upper"], color=colour, lw=2)
-            ax.plot(x, own["mean"], marker, color=colour, label=literal(label))
+            ax.vlines(x, own["lower"], own["upper"], color=colour, lw=2, zorder=3)
+            outlined: Any = {"mec": "black", "mew": 0.8, "zorder": 4}  # to stand out from the data
+            ax.plot(x, own["mean"], marker, color=colour, label=literal(label), **outlined)
     scatter(~in_a_series, 0, _GREY)
     if not result._curve:
         ax.set_xticks(range(len(levels)), [literal(level) for level in levels])

@@ -1,4 +1,4 @@
-"""Which conclusions hold under every model that the data allow, and which depend on the choice."""
+"""Which conclusions hold under every kept model, and which depend on the choice."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -142,7 +142,7 @@ def statements(analysis: Analysis, found: Sequence[Claim]) -> Iterator[tuple[str
     if on_zeros:
         yield "No clear effect on the mean, but one on the chosen model's zeros", _each(on_zeros)
     if names := [claim.name for claim in unclear if claim.name not in on_zeros]:
-        yield "No clear effect under any model that the data allow", _each(names)
+        yield "No clear effect under any kept model", _each(names)
     if names := [c.name for c in unclear if c.naive["p"] < LEVEL and c.name not in on_zeros]:
         yield f"Significant only in the plain {analysis.base_name} fit", _each(names)
     if names := having(UNKNOWN):

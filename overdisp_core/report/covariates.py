@@ -16,6 +16,7 @@ from overdisp_core.result.fit import Fit, record
 
 _MOST_AVERAGED = 500  # combinations of the factors' levels
 _MOST_PARTNERS = 2
+_MOST_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,13 @@ class Covariate:
     pair: list[Any] | None
     """Two of its values, if one comparison shows its effect."""
     numeric: bool
+    steps: list[int] | None
+    """Every whole number in its range, if it takes no values between them and they are few."""
 
     def arguments(self, curve: bool = False) -> dict[str, Any]:
         """The options of `od.means`. A number is set at its two values, unless for a `curve`."""
-        own = {self.name: self.pair} if self.numeric and self.pair and not curve else {}
+        values = self.steps if curve else self.pair or self.steps
+        own = {self.name: values} if self.numeric and values else {}
         return {k: v for k, v in {"by": self.by, "at": own | self.at}.items() if v}
 
     def means(self, fit: Fit, curve: bool = False, kind: str = "mean") -> Means:
@@ -57,11 +61,11 @@ class Covariate:
         return chances.table["mean"].tolist() if clear else None
 
 
-def compared(means: Means) -> pd.DataFrame:
-    """Each second mean against the first, on the scale of the link, whatever the model."""
+def compared(means: Means, adjust: str = "none") -> pd.DataFrame:
+    """Each later mean against each earlier one, on the scale of the link, whatever the model."""
     cells = means._cells_of
     means._cells_of = replace(cells, link=cells.fit.family.link)
-    table = means.contrasts("none").table
+    table = means.contrasts(adjust).table
     first_to_second = table.iloc[:, [0, 3, 2]].set_axis(["estimate", "lower", "upper"], axis=1)
     if "ratio" not in table:
         return (-first_to_second).assign(se=table["se"], p=table["p"])
@@ -113,8 +117,14 @@ def covariates(analysis: Analysis) -> list[Covariate]:
             alone = sum(len(columns) for used, columns in own if used == [name])
             straight = alone == 1 and "step" not in design.specification.uses[name]
             pair = _low_and_high(design, name) if straight else None
-        found.append(Covariate(name, by, at, pair, name not in levels))
+        steps = None if name in levels else _steps(frame[name])
+        found.append(Covariate(name, by, at, pair, name not in levels, steps))
     return found
+
+
+def _steps(x: pd.Series) -> list[int] | None:
+    few = (x % 1 == 0).all() and x.max() - x.min() < _MOST_STEPS
+    return list(range(int(x.min()), int(x.max()) + 1)) if few else None
 
 
 def _typical_row(fit: Fit) -> int:

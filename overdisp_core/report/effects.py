@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,13 @@ from overdisp_core.result.fit import record
 
 _MOST_SHOWN, _LONGEST_LINE = 12, 80
 _ENTANGLED = 0.9  # the correlation of two covariates
-_FACTS = {"Exposure": "For an exposure of", "Offset": "For an offset of"}
+_MOST_COMPARED = 12  # levels of a factor
+_FACTS = {
+    "At": "At {}.",
+    "Exposure": "For an exposure of {}, to which the points are also scaled.",
+    "Offset": "For an offset of {}.",
+    "Averaged over": "Averaged over {}, with equal weight for each level, however rare.",
+}
 _VERDICTS = {
     UNCLEAR: "No kept model finds a clear {}.",
     DEPENDS: "The kept models disagree on whether there is a clear {}.",
@@ -64,7 +71,7 @@ def _entry(analysis: Analysis, claim: Claim, covariate: Covariate) -> Html:
     verdict = _VERDICTS.get(claim.verdict, f"Every kept model{able} finds a clear {{}}.")
     effect = "difference in the mean" if claim.signed else "effect"
     effect += f", averaged over {listed(covariate.by)}" if covariate.by and claim.signed else ""
-    facts = " ".join(f"{_FACTS.get(lead, lead)} {values}." for lead, values in means._facts)
+    facts = " ".join(_FACTS[lead].format(values) for lead, values in means._facts)
     words = tag(
         "div",
         *(tag("p", sentence) for sentence in said),
@@ -98,36 +105,46 @@ def sentences(analysis: Analysis, covariate: Covariate) -> Iterator[str]:
     means = covariate.means(fit)
     table, fitted = means.table.index.to_frame(), means.table["mean"].to_numpy()
     count = len(table[covariate.by].drop_duplicates()) if covariate.by else 1
-    comparisons = compared(means) if covariate.pair else None
+    comparisons = None
+    if covariate.pair or (not covariate.numeric and 1 < len(table) / count <= _MOST_COMPARED):
+        comparisons = compared(means, "tukey")
     for k, rows in enumerate(np.split(np.arange(len(table)), count)):
         values, mean = table[name].iloc[rows].tolist(), fitted[rows]
         setting = [f"{other} is {cell(table[other].iloc[rows[0]])}" for other in covariate.by]
         start = f"When {listed(setting)}, " if setting else ""
         if np.isnan(mean).sum() > len(mean) - 2:
             text = f"the data do not determine how {_response(analysis)} varies with {name}"
-        elif comparisons is not None:
+        elif comparisons is not None and covariate.pair:
             text = (
                 f"{_response(analysis)} is {rounded(mean[0])} where {name} is {cell(values[0])}, "
                 f"and {rounded(mean[1])} where it is {cell(values[1])}"
                 + _size(analysis, comparisons.iloc[k])
             )
         else:
-            low, high = np.nanargmin(mean), np.nanargmax(mean)
+            low, high = int(np.nanargmin(mean)), int(np.nanargmax(mean))
             text = (
                 f"{_response(analysis)} runs from {rounded(mean[low])}, where {name} is "
                 f"{cell(values[low])}, up to {rounded(mean[high])}, where it is "
                 f"{cell(values[high])}"
             )
+            if comparisons is not None and low != high:
+                pairs = list(combinations(range(len(rows)), 2))
+                place = k * len(pairs) + pairs.index((min(low, high), max(low, high)))
+                remark = f", allowing for the choice of these two among {len(rows)} levels"
+                text += _size(analysis, comparisons.iloc[place], low > high, remark)
         text = start + text
         yield f"{text[0].upper()}{text[1:]}."
 
 
-def _size(analysis: Analysis, comparison: pd.Series) -> str:
-    scale, values = on_scale(analysis.base, comparison[["estimate", "lower", "upper"]])
+def _size(
+    analysis: Analysis, comparison: pd.Series, reverse: bool = False, remark: str = ""
+) -> str:
+    values = comparison[["estimate", "lower", "upper"]].to_numpy()
+    scale, values = on_scale(analysis.base, -values[[0, 2, 1]] if reverse else values)
     if not np.isfinite(values).all():
         return ""
     estimate, lower, upper = map(rounded, values)
-    return f". The {scale} is {estimate} ({lower} to {upper})"
+    return f". The {scale} is {estimate} ({lower} to {upper}{remark})"
 
 
 def _overall(analysis: Analysis) -> str:

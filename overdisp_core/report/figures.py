@@ -109,6 +109,9 @@ def means(name: str, fitted: Means) -> Html:
             points.set_rasterized(np.size(points.get_xdata()) > _MOST_POINTS / 10)
         if hidden or upper.max() > 2 * y.max():
             ax.set_ylim(-0.03 * top, top)
+        if legend := ax.get_legend():  # above the frame, where it hides no point
+            title = legend.get_title().get_text()
+            ax.legend(title=title, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
         labels = [label.get_text() for label in ax.get_xticklabels()]
         if len(labels) * max(map(len, labels)) > 48:
             ax.tick_params("x", labelrotation=90, labelsize="small")

@@ -18,10 +18,11 @@ from overdisp_core.report.covariates import on_scale
 from overdisp_core.report.fragments import Html, note, points, table, tag
 from overdisp_core.report.neighbours import Likeness, likeness
 from overdisp_core.report.wording import cell, listed, rounded, span
-from overdisp_core.result.fit import record
+from overdisp_core.result.fit import Fit, record
 from overdisp_core.result.table import number
 
 _FEW_GROUPS, _FEW_DF, _INFLUENTIAL = 10, 10, 1.0
+_FAR_OUT = 5  # a Pearson residual
 
 
 def begin(
@@ -43,7 +44,7 @@ def file_name(data_file: str) -> str:
 
 def heading(analysis: Analysis, data_file: str) -> Html:
     """The file, the formula and the options."""
-    given = {**analysis.options, "group": analysis.cluster}
+    given = {**analysis.options, "group": None if analysis.design.random else analysis.cluster}
     options = "".join(f" · {k}: {number(v)}" for k, v in given.items() if v is not None)
     title = tag("h1", f"Dispersion in {file_name(data_file)}")
     return tag("header", title, tag("p", tag("code", analysis.design.formula), options))
@@ -84,7 +85,12 @@ def _choice(analysis: Analysis) -> str:
         least = aic[best] == min(aic.values())
         text += ", which has the best AIC" if least else ", the plainest of those near the best AIC"
     others = [name for name in analysis.kept if name != best]
-    text += f". The data also allow {listed(others)}." if others else "."
+    text += "."
+    if rivals := [name for name in others if name in aic]:
+        text += f" The AIC does not rule out {listed(rivals)}."
+    if untested := [name for name in others if name not in aic]:
+        verb = "is" if len(untested) == 1 else "are"
+        text += f" As a check, {listed(untested)}, which no AIC can judge, {verb} also kept."
     if corrected := analysis.corrected:
         which = "every model" if len(corrected) == len(analysis.kept) else listed(corrected)
         small = "groups are few" if analysis.cluster else "sample is small"
@@ -102,12 +108,13 @@ def _optimism(analysis: Analysis) -> str:
 def _dependence(analysis: Analysis, alike: Likeness) -> str:
     r = f"{alike.correlation:.2f}"
     if alike.group:
-        remedy = f"--group {shlex.quote(alike.group)}"
+        same, remedy = alike.group, f"--group {shlex.quote(alike.group)}"
         if analysis.cluster:
+            same = f"{analysis.cluster} and the same {alike.group}"
             nested = f"{quoted(analysis.cluster)}/{quoted(alike.group)}"
             remedy = f"+ (1 | {nested}) in the formula, in place of the present group"
         return (
-            f"Rows with the same {alike.group} have similar residuals (the correlation of "
+            f"Rows with the same {same} have similar residuals (the correlation of "
             f"neighbours is {r}). If such rows belong together, run the report again with "
             f"{remedy}. Otherwise the formula is missing a term."
         )
@@ -162,10 +169,22 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
             f"Row {distance.idxmax()} of the data has great influence on the chosen fit (Cook's "
             f"distance {number(distance.max(), digits=2)}). Check it, and try leaving it out."
         )
+    elif outlier := _outlier(fit):
+        yield outlier
     if analysis.cluster and (count := analysis.table[analysis.cluster].nunique()) < _FEW_GROUPS:
         yield f"There are only {count} groups, so every p-value is rough."
     if 0 < (df := analysis.base.df_resid) < _FEW_DF:
         yield f"The residual degrees of freedom are only {df}, so every p-value is rough."
+
+
+def _outlier(fit: Fit) -> str | None:
+    squares = attempt(lambda: fit.residuals("pearson") ** 2)
+    if isinstance(squares, str) or squares.max() <= max(fit.pearson_chi2 / 2, _FAR_OUT**2):
+        return None
+    return (
+        f"Row {squares.idxmax()} of the data is far from the chosen fit: it alone gives "
+        f"{squares.max() / fit.pearson_chi2:.0%} of Pearson's X². Check it, and try leaving it out."
+    )
 
 
 def data(analysis: Analysis) -> Html:
@@ -178,13 +197,14 @@ def data(analysis: Analysis) -> Html:
     used += f". Left out: {listed(dropped)}." if dropped else "."
 
     roles = [value for role, value in analysis.options.items() if role != "link"]
-    given = [name for name in (*roles, analysis.cluster) if isinstance(name, str)]
+    groups = [analysis.cluster, *(k for level in analysis.design.groupings for k in level.columns)]
+    given = [name for name in (*roles, *groups) if isinstance(name, str)]
     response = columns_used(responses(analysis.design.response), rows.columns)
     names = list(dict.fromkeys([*response, *analysis.design.specification.uses, *given]))
     summaries = []
     for name in names:
         values = rows[name]
-        if values.dtype.kind in "iuf" and name != analysis.cluster:
+        if values.dtype.kind in "iuf" and name not in groups:
             mean = np.average(values.to_numpy(float), weights=w)
             summary = f"from {cell(values.min())} to {cell(values.max())}, mean {cell(mean)}"
         else:

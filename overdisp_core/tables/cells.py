@@ -139,13 +139,16 @@ class _Column:
         values = typed.groupby(self.codes).first()
         return spelling.merged_codes(self.values[self.number], values)
 
-    def thousand(self) -> str | None:
-        """A cell such as 1.012, if the others are like it or else whole and below a thousand."""
+    def pointed(self) -> pd.Series:
+        """The cells such as 1.012, if any other numbers are whole and below a thousand."""
         numbers = self.values[self.number]
-        if not self.numeric or not spelling.may_be_thousands(numbers.tolist()):
-            return None
-        pointed = numbers.str.contains(".", regex=False)
-        return numbers[pointed].iloc[0] if pointed.any() and not pointed.all() else None
+        doubt = self.numeric and spelling.may_be_thousands(numbers.tolist())
+        return numbers[numbers.str.contains(".", regex=False) & doubt]
+
+    def thousand(self) -> str | None:
+        """The first of them, if it stands among whole numbers."""
+        pointed = self.pointed()
+        return pointed.iloc[0] if 0 < len(pointed) < self.number.sum() else None
 
     def place(self, cell: str) -> str:
         row = (self.codes == (self.values == cell).argmax()).argmax() + 1
@@ -162,7 +165,11 @@ class _Column:
         if not decimal and not column.marks and not self.words.str.contains("%").any():
             if self.words.str.contains("[$£].*,").any():
                 decimal = "."  # Dollars and pounds are not written with three decimals and a comma.
-            elif column.thousand():
+            elif len(column.pointed()):
+                warn(
+                    f"{self.place(self.words.iloc[0])} is kept as text, since the column's sums "
+                    "may have fractions or thousands. Give decimal='.' or decimal=','."
+                )
                 return None
         with suppress(InputError):
             numbers = column.typed(decimal, usual)

@@ -19,7 +19,7 @@ _SPACE = "[ \u00a0\u202f]*"
 _DIGITS = "[-+\u2212]?[0-9.,][0-9.,' \u00a0\u202f]*"
 _AMOUNT = f"[-+\u2212]?(?:{_UNIT}){_SPACE}{_DIGITS}|{_DIGITS}(?:{_UNIT})"
 
-_SECTION = re.compile(r"[0-9]+\.[1-9][0-9]{0,2}")  # as in 1.9, 1.10, 1.11
+_SECTION = re.compile(r"[0-9]+[.,][1-9][0-9]{0,2}")  # as in 1.9, 1.10, 1.11
 _PADDED_OR_LONG = re.compile(r"0[0-9]+|[0-9]{16,}")
 _GROUPED = re.compile(r"-?(?:[0-9]{1,3}|[1-9][0-9]{0,2}\.[0-9]{3})")
 
@@ -56,7 +56,8 @@ def without_unit(cells: pd.Series) -> pd.Series | None:
 def have_a_unit(levels: pd.Series) -> bool:
     """Whether most levels are like 25% or $20, or all of several are like 5 mg."""
     signed = levels.str.fullmatch(_AMOUNT)
-    if signed.sum() > 2 * (~signed).sum():
+    bounds = levels.str.match("[<>≤≥]")  # <1% could be a stray value or the name of a class
+    if signed.sum() > max(2 * (~signed & ~bounds).sum(), bounds.sum()):
         return True
     units = levels.str.extract(r"^[-+]?[0-9][0-9.,]* *([^\W\d_][^\d\s]*)$", expand=False)
     return len(levels) > 2 and units.notna().all() and units.nunique() == 1
@@ -71,7 +72,7 @@ def may_be_codes(numbers: Collection[str]) -> bool:
 
 def _tenths(numbers: Collection[str]) -> list[str]:
     """The first and the tenth of a series, such as 1.1 and 1.10, if both are there."""
-    firsts = {cell[:-1] for cell in numbers if cell.endswith(".10")}.intersection(numbers)
+    firsts = {cell[:-1] for cell in numbers if cell.endswith((".10", ",10"))} & set(numbers)
     return [min(firsts), min(firsts) + "0"] if firsts else []
 
 

@@ -1,6 +1,8 @@
 """Find rows that add up other rows. Fitted as data, one of them can decide a whole regression."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,8 @@ _LABELS = [
 _ROUNDING = 1e-9
 # One column of small counts can add up by chance. It seldom does with this many, this large.
 _MANY_PARTS, _LARGE_SUM = 5, 20
+_FOOTER, _ROUNDED_MEAN = 6, 0.05  # the rows at a table's foot, and the error of a mean in them
+_MEAN = re.compile(r"(?i)(overall |grand )?(mean|average|avg|mittel(wert)?|moyenne|media)[.:]?")
 _COLUMNS = 200  # A total shows in the first columns of even a very wide table.
 _GLANCE = 50  # rows that show whether a column of text is mostly numbers
 
@@ -24,18 +28,21 @@ Rows = tuple[int, ...]
 
 
 def describe_totals(table: pd.DataFrame) -> str | None:
-    """A warning that names the rows of totals, if there seem to be any."""
+    """A warning that names the rows of totals or means, if there seem to be any."""
     table = table.iloc[:, :_COLUMNS]
     numbers = {name: x for name, cells in table.items() if (x := _numbers(cells)) is not None}
     sums: dict[Rows, list[str]] = defaultdict(list)
     for name, x in numbers.items():
-        if rows := _subtotals(x) or _total(x):
+        if rows := _subtotals(x) or _total(x) or _total_in_footer(x):
             sums[rows].append(name)
     found = {rows: names for rows, names in sums.items() if _no_chance(table, rows, names, numbers)}
     labelled = _labelled(table)
     rows = tuple(sorted({*labelled, *(row for rows in found for row in rows)}))
-    if not rows:
-        return None
+    totals = [_of_totals(rows, labelled, found)] if rows else []
+    return " ".join([*totals, *_of_means(table, numbers, rows)]) or None
+
+
+def _of_totals(rows: Rows, labelled: dict[int, str], found: dict[Rows, list[str]]) -> str:
     places = ", ".join(str(row + 1) for row in rows[:10]) + ", …" * (len(rows) > 10)
     label = f", with the label {next(iter(labelled.values()))!r}," if labelled else ""
     names = list(dict.fromkeys(name for names in found.values() for name in names))
@@ -45,6 +52,26 @@ def describe_totals(table: pd.DataFrame) -> str | None:
         return f"Rows {places}{label} were read as data{why}. Delete them if they are totals."
     why = f", but is the sum of the other rows in {columns}" if found else ""
     return f"Row {places}{label} was read as data{why}. Delete it if it is a total."
+
+
+def _of_means(table: pd.DataFrame, numbers: dict[str, Array], totals: Rows) -> Iterator[str]:
+    """A row at the head or foot that is called the mean and is so. "Average" can be a level."""
+    ends = np.unique([0, *range(max(len(table) - _FOOTER, 0), len(table))])
+    for _, cells in table.items():
+        if cells.dtype.kind != "O":
+            continue
+        for row, label in zip(ends, cells.iloc[ends], strict=True):
+            if isinstance(label, str) and _MEAN.fullmatch(label) and cells.eq(label).sum() == 1:
+                data = np.setdiff1d(np.arange(row or len(table)), [row, *totals])
+                means = (
+                    x[row] and np.isclose(x[row], x[data].mean(), _ROUNDED_MEAN, 0)
+                    for x in numbers.values()
+                )
+                if len(data) >= _MANY_PARTS and any(means):
+                    yield (
+                        f"Row {row + 1}, with the label {label!r}, was read as data, but holds "
+                        "the mean of other rows. Delete it if it is a summary."
+                    )
 
 
 def _numbers(cells: pd.Series) -> Array | None:
@@ -69,6 +96,17 @@ def _total(x: Array, levels: int = 1) -> Rows:
     equal = abs((len(rows) + levels) * largest - whole) < _ROUNDING * abs(whole)
     placed = equal and (len(rows) == 1 or np.array_equal(rows, np.flatnonzero(x)[[0, -1]]))
     return tuple(rows.tolist()) if placed else ()
+
+
+def _total_in_footer(x: Array) -> Rows:
+    """The sum of the data, among a few last rows that may also give their mean or spread."""
+    for start in range(max(len(x) - _FOOTER, _MANY_PARTS), len(x) - 1):
+        whole = x[:start].sum()
+        equal = np.flatnonzero(np.abs(x[start:] - whole) < _ROUNDING * abs(whole))
+        mean = np.isclose(x[start:], whole / start, _ROUNDED_MEAN, 0)
+        if len(equal) == 1 and mean.any():
+            return (start + int(equal[0]),)
+    return ()
 
 
 def _subtotals(x: Array) -> Rows:

@@ -67,7 +67,7 @@ def test_the_pdf_has_true_contents_open_solutions_and_whole_lines(built, needs_c
     pages = [
         "".join(page.extract_text().split()) for page in PdfReader(tmp_path / "book.pdf").pages
     ]
-    number = int(re.search(r"Tossingcoins(\d+)", pages[1])[1])
+    number = int(re.search(r"Tossingcoins(\d+)2\.1\.Exercises", pages[1])[1])
     assert pages[number - 1].startswith("2.Tossingcoins")
     assert pages[number - 1].endswith(str(number))
     assert 'attheveryend")' in "".join(pages)

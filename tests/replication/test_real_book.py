@@ -65,7 +65,8 @@ def test_the_book_has_its_figures_and_solved_exercises(articles):
     assert count("figure:has(figcaption) img[alt]", articles.values()) >= 40
     assert count("div.exercise", articles.values()) >= 60
     for name, page in articles.items():
-        assert count("div.exercise", [page]) == count("div.solution.dropdown", [page]), name
+        solved = 0 if name.startswith("problems/") else count("div.exercise", [page])
+        assert count("div.solution.dropdown", [page]) == solved, name
 
 
 def test_every_chapter_has_a_notebook_with_the_sites_numbers(draft, built):

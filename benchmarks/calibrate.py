@@ -58,7 +58,7 @@ def main() -> None:
         table = markdown([study.label for study in studies], found)
         if not arguments.samples:
             place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-            PAGE.write_text(place.sub(f"\n{table}\n\n", PAGE.read_text("utf-8")), "utf-8")
+            PAGE.write_text(place.sub(f"\n{table}\n\n", PAGE.read_text("utf-8"), count=1), "utf-8")
 
 
 if __name__ == "__main__":

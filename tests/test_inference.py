@@ -282,3 +282,17 @@ def test_every_picture_is_drawn_with_labels_that_stay_text():
         assert ax.get_xlabel()
         assert ax.get_ylabel()
         ax.figure.savefig(io.BytesIO())
+
+
+@pytest.mark.parametrize(
+    ("y", "trials", "small"),
+    [
+        ([1, 3, 2], None, True),
+        ([9, 14, 11], None, False),
+        ([9, 14, 11], 14, True),
+        ([9, 14, 11], 30, False),
+    ],
+)
+def test_the_deviance_test_says_when_expected_counts_are_small(y, trials, small):
+    fit = od.fit("y ~ 1", {"y": y}, "binomial" if trials else "poisson", trials=trials)
+    assert ("expected counts are below 5" in str(od.goodness_of_fit(fit))) == small

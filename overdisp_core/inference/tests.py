@@ -210,6 +210,7 @@ def goodness_of_fit(fit: Fit) -> Table:
     table = pd.DataFrame(columns, ["deviance", "Pearson X²"])
     note = "The dispersion was fitted to these residuals, so their size cannot test the model."
     notes = [note] if estimated else cautions.of_independence(fitted)
+    notes += [] if np.isnan(p[0]) else cautions.of_small_counts(fitted)
     return Table(table, "Goodness of fit", notes, shown=table.dropna(axis=1, how="all"))
 
 

@@ -9,6 +9,7 @@ from ..models.intercepts import LEVELS
 from .fitted import Fitted
 
 _FEW = 30  # with fewer, a 95% interval from the normal distribution covers less than 94%
+_SMALL_COUNT = 5
 _ROUNDING = 0.05  # more than quadrature or convergence can take from a likelihood ratio
 MASS_POINTS = (
     "Standard errors, tests and intervals from mass points take the number of points as known, "
@@ -40,6 +41,18 @@ def of_groups(fit: Fitted) -> list[str]:
     """For a result that rests on the Poisson or binomial fit alone."""
     note = "This leaves out the groups, so variation between them counts as overdispersion."
     return [] if fit.design.group is None else [note]
+
+
+def of_small_counts(fit: Fitted) -> list[str]:
+    """For the χ² test of the deviance."""
+    expected = fit.rows.mean[0]
+    if fit.design.proportions:
+        expected = np.minimum(expected, fit.design.size - expected)
+    note = (
+        f"Some expected counts are below {_SMALL_COUNT}, so the deviance may be far from χ² and "
+        "its p-value may mislead. The p-value of od.envelope does not need large counts."
+    )
+    return [note] if expected.min() < _SMALL_COUNT else []
 
 
 def of_covariance(fit: Fitted, used: bool = True) -> list[str]:

@@ -111,11 +111,11 @@ def test_average_may_be_a_level(read):
 
 
 @pytest.mark.parametrize("sep", "\t;,")
-@pytest.mark.parametrize("last", ["€3", "€3.500"])
-def test_money_whose_point_may_group_thousands(read, sep, last):
-    lines = [f"x{sep}y", f"€1.200{sep}1", f"{last}{sep}2"]
+@pytest.mark.parametrize("cells", [["€1.200", "€3"], ["€1.200", "€3.500"], ["1.200 €", "3 €"]])
+def test_money_whose_point_may_group_thousands(read, sep, cells):
+    lines = [f"x{sep}y", f"{cells[0]}{sep}1", f"{cells[1]}{sep}2"]
     with pytest.warns(od.OverdispWarning, match="row 1 .*kept as text.*decimal=','"):
-        assert read(*lines)["x"][0] == "€1.200"
+        assert read(*lines)["x"].tolist() == cells
     assert [read(*lines, decimal=mark)["x"][0] for mark in ".,"] == [1.2, 1200]
 
 

@@ -61,11 +61,14 @@ class Covariate:
         return chances.table["mean"].tolist() if clear else None
 
 
-def compared(means: Means, adjust: str = "none") -> pd.DataFrame:
-    """Each later mean against each earlier one, on the scale of the link, whatever the model."""
+def compared(means: Means) -> pd.DataFrame:
+    """Each later mean against each earlier one, on the scale of the link, whatever the model.
+
+    Tukey's method allows for the number of pairs, and changes nothing if there is only one.
+    """
     cells = means._cells_of
     means._cells_of = replace(cells, link=cells.fit.family.link)
-    table = means.contrasts(adjust).table
+    table = means.contrasts("tukey").table
     first_to_second = table.iloc[:, [0, 3, 2]].set_axis(["estimate", "lower", "upper"], axis=1)
     if "ratio" not in table:
         return (-first_to_second).assign(se=table["se"], p=table["p"])

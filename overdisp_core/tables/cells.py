@@ -142,8 +142,9 @@ class _Column:
     def pointed(self) -> pd.Series:
         """The cells such as 1.012, if any other numbers are whole and below a thousand."""
         numbers = self.values[self.number]
-        doubt = self.numeric and spelling.may_be_thousands(numbers.tolist())
-        return numbers[numbers.str.contains(".", regex=False) & doubt]
+        if not self.numeric or not spelling.may_be_thousands(numbers.tolist()):
+            return numbers[:0]
+        return numbers[numbers.str.contains(".", regex=False)]
 
     def thousand(self) -> str | None:
         """The first of them, if it stands among whole numbers."""

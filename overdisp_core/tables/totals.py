@@ -56,22 +56,26 @@ def _of_totals(rows: Rows, labelled: dict[int, str], found: dict[Rows, list[str]
 
 def _of_means(table: pd.DataFrame, numbers: dict[str, Array], totals: Rows) -> Iterator[str]:
     """A row at the head or foot that is called the mean and is so. "Average" can be a level."""
+    for row, label in _called_means(table):
+        data = np.setdiff1d(np.arange(row or len(table)), [row, *totals])
+        means = (
+            x[row] and np.isclose(x[row], x[data].mean(), _ROUNDED_MEAN, 0)
+            for x in numbers.values()
+        )
+        if len(data) >= _MANY_PARTS and any(means):
+            yield (
+                f"Row {row + 1}, with the label {label!r}, was read as data, but holds the mean "
+                "of other rows. Delete it if it is a summary."
+            )
+
+
+def _called_means(table: pd.DataFrame) -> Iterator[tuple[int, str]]:
+    """The rows at the head or foot with such a label, if it does not recur."""
     ends = np.unique([0, *range(max(len(table) - _FOOTER, 0), len(table))])
-    for _, cells in table.items():
-        if cells.dtype.kind != "O":
-            continue
+    for cells in (cells for _, cells in table.items() if cells.dtype.kind == "O"):
         for row, label in zip(ends, cells.iloc[ends], strict=True):
             if isinstance(label, str) and _MEAN.fullmatch(label) and cells.eq(label).sum() == 1:
-                data = np.setdiff1d(np.arange(row or len(table)), [row, *totals])
-                means = (
-                    x[row] and np.isclose(x[row], x[data].mean(), _ROUNDED_MEAN, 0)
-                    for x in numbers.values()
-                )
-                if len(data) >= _MANY_PARTS and any(means):
-                    yield (
-                        f"Row {row + 1}, with the label {label!r}, was read as data, but holds "
-                        "the mean of other rows. Delete it if it is a summary."
-                    )
+                yield row, label
 
 
 def _numbers(cells: pd.Series) -> Array | None:

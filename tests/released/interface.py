@@ -9,17 +9,22 @@ import contextlib
 import inspect
 import io
 import json
+import re
 import tempfile
+import warnings
+from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
 
+import nbformat
 import numpy as np
 import pandas as pd
 
 import overdisp_core as od
 from overdisp_core import cli, replication
 from overdisp_core.replication.cases import cases_in
-from overdisp_core.replication.notebooks import load
+from overdisp_core.replication.notebooks import Job, load
+from overdisp_core.replication.runner import run_one
 
 HERE = Path(__file__).parent
 RESULT_CLASSES = (
@@ -35,6 +40,26 @@ RESULT_CLASSES = (
     "inference.variance.BySize",
     "inference.mixing.Convexity",
     "inference.mixing.MixingDistribution",
+    "inference.means.Means",
+    "inference.added.AddedVariable",
+)
+# What a case study, a downloaded notebook, an assignment's key or a _config.yml imports.
+IMPORTED = (
+    "assignment.materials.source",
+    "assignment.materials.write_handout",
+    "assignment.secret.read_secret",
+    "assignment.secret.stream",
+    "assignment.students.checked",
+    "cli.main",
+    "publishing.citation_style.setup",
+    "publishing.optional_sections.setup",
+    "publishing.table_captions.setup",
+    "replication.citation_style.setup",
+    "replication.ledger.read_ledger",
+    "replication.live.Page",
+    "replication.narration.analysis",
+    "replication.narration.formatted",
+    "replication.r_folds.beside_r",
 )
 
 
@@ -59,6 +84,8 @@ def names():
             if not member.startswith("_"):
                 key = f"overdisp_core.{name}.{member}"
                 found[key] = signature(value) if callable(value) else None
+    for name in IMPORTED:
+        found[f"overdisp_core.{name}"] = signature(resolve_name(f"overdisp_core.{name}"))
     return found
 
 
@@ -94,12 +121,45 @@ def fit_json():
         return json.loads(_command("fit", file, "articles ~ sex + mentor_articles", *options))
 
 
-def verify_json():
+def verify_json(case="coins.md", ledger="ledger.csv"):
     """A user's own case study and ledger, both in format 1."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "a.json"
-        _command("verify", HERE / "coins.md", "--ledger", HERE / "ledger.csv", "--json", out)
+        _command("verify", HERE / case, "--ledger", HERE / ledger, "--json", out)
         return {row["id"]: row for row in json.loads(out.read_text())}
+
+
+def verify_json_2():
+    """The same in format 2: a case with marks, and a ledger with ``tolerance_below``."""
+    return verify_json("marked.md", "ledger_2.csv")
+
+
+def _prose(notebook):
+    """The words of a notebook that has been run, whether in cells or in their output."""
+    texts = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if output.output_type == "error"]
+    texts += [output.get("data", {}).get("text/markdown", "") for output in outputs]
+    return " ".join(" ".join(texts).split())
+
+
+def marked_passages():
+    """Which passages of the case with marks are shown, in its own run and in others."""
+    found = {}
+    for options in ((), ("-p", "sign", "-1"), ("-p", "seed", "2")):
+        with tempfile.TemporaryDirectory() as folder:
+            out = Path(folder) / "marked.ipynb"
+            _command("run", HERE / "marked.md", *options, "--out", folder)
+            shown = re.findall(r"PASSAGE-\w+", _prose(nbformat.read(out, 4)))
+            found[" ".join(options)] = shown
+    return found
+
+
+def stored_download():
+    """What the pumps notebook, as fd86d3d offered it, says when run with another family."""
+    job = Job("stored", nbformat.read(HERE / "pumps_download.json", 4))
+    prose = _prose(run_one(job.changed({"family": "quasipoisson"})).notebook)
+    return {"headings": re.findall(r"## (\w+)", prose), "quasi": "quasi-Poisson" in prose}
 
 
 def _plain(value):
@@ -187,10 +247,59 @@ def results():
     return {name: _plain(value) for name, value in found.items()}
 
 
-PARTS = (names, flags, case_parameters, fit_json, verify_json, results)
+def _or_refusal(function, *arguments):
+    try:
+        with warnings.catch_warnings(action="ignore", category=od.OverdispWarning):
+            return function(*arguments)
+    except od.InputError:
+        return "refused"
+
+
+def _tests_of(formula, smaller, term, data, options):
+    """Each test's and profile's numbers for one analysis, with the name of the statistic."""
+    fit, null = (od.fit(f, data, **options) for f in (formula, smaller))
+
+    def test(result):
+        return [str(result).partition("\n")[0], _plain(result.table)]
+
+    calls = {
+        "estimates": lambda: _plain([fit.params, fit.bse, fit.dispersion_table(), fit.quasi_llf]),
+        "anova": lambda: test(od.anova(fit)),
+        "anova of two": lambda: test(od.anova(null, fit)),
+        "anova refit": lambda: test(od.anova(fit, dispersion="refit")),
+        "lr_test": lambda: test(od.lr_test(fit)),
+        "lr_test of two": lambda: test(od.lr_test(null, fit)),
+        "profile": lambda: _plain(od.profile(fit, term).conf_int()),
+        "profile of dispersion": lambda: _plain(od.profile(fit, "dispersion").conf_int()),
+    }
+    return {name: _or_refusal(call) for name, call in calls.items()}
+
+
+def tests_by_method():
+    """`anova`, `lr_test` and `profile` over method, covariance and correction."""
+    assay = ("colonies ~ dose + log(dose + 10)", "colonies ~ dose", "dose", od.load("salmonella"))
+    seeds = od.load("orobanche").assign(x=lambda d: 1.0 * (d["extract"] == "bean"))
+    trial = ("germinated ~ species + x", "germinated ~ species", "x", seeds)
+    methods = {name: name for name in ("ml", "moments", "pl", "eql", "quadratic", "ql-ml")}
+    methods |= {f"eql {form}": od.EQL(form=form) for form in ("i", "iii")}
+    methods |= {"eql moments": od.EQL(equation="moments")}
+    corrections = {name: {"correction": name} for name in ("none", "df", "leverage")}
+    corrections["small_sample"] = {"small_sample": True}
+    studies = {"nb2": assay, "quasipoisson": assay, "betabinomial": trial}
+    found = {}
+    for family, method, cov, correction in product(studies, methods, (None, "HC0"), corrections):
+        options = {"family": family, "method": methods[method], "cov": cov}
+        options |= corrections[correction] | ({"trials": "seeds"} if family[0] == "b" else {})
+        key = f"{family}, {method}, {cov}, {correction}"
+        found[key] = _or_refusal(_tests_of, *studies[family], options)
+    return found
+
+
+PARTS = (names, flags, case_parameters, fit_json, results, tests_by_method)
+NEED_A_KERNEL = (verify_json, verify_json_2, marked_passages, stored_download)
 
 if __name__ == "__main__":
-    parts = {part.__name__: part() for part in PARTS}
+    parts = {part.__name__: part() for part in (*PARTS, *NEED_A_KERNEL)}
     lines = (
         f'"{name}": {{\n' + ",\n".join(json.dumps({k: v})[1:-1] for k, v in part.items()) + "\n}"
         for name, part in parts.items()

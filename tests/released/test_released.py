@@ -37,7 +37,18 @@ def test_every_call_is_still_accepted(then):
             assert all(p in old or p[2] is not None for p in now[name]), name
 
 
-@release
+def assert_kept(part):
+    now = part()
+    for commit, then in RELEASES.items():
+        assert_within(then.get(part.__name__, {}), now, f"{commit}/{part.__name__}")
+
+
 @pytest.mark.parametrize("part", interface.PARTS[1:], ids=lambda part: part.__name__)
-def test_flags_parameters_documents_and_results_are_kept(then, part):
-    assert_within(then[part.__name__], part(), part.__name__)
+def test_flags_parameters_and_results_are_kept(part):
+    assert_kept(part)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("part", interface.NEED_A_KERNEL, ids=lambda part: part.__name__)
+def test_stored_cases_ledgers_and_downloads_still_run(part):
+    assert_kept(part)

@@ -17,7 +17,7 @@ student: .venv/.has-book
 
 # The notebooks are kept outside _build, so that `make clean` spares a reader's work.
 lab: $(COURSE) .venv/.has-lab
-	$(BIN)/python -m overdisp_core.publishing.lab $(COURSE) notebooks
+	$(BIN)/python -m overdisp_core.tools.publishing.lab $(COURSE) notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks
 
 $(COURSE): $(SOURCES) | .venv/.has-book
@@ -29,7 +29,7 @@ test: lint
 
 .PHONY: independent
 independent: .venv/.has-book
-	$(BIN)/python -m independent
+	cd tests && ../$(BIN)/python -m independent
 
 lint: .venv/.has-test
 	$(BIN)/ruff check .
@@ -37,10 +37,10 @@ lint: .venv/.has-test
 	$(BIN)/mypy
 
 bench: .venv/.has-bench
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python tests/benchmarks/run.py
 
 calibrate: .venv/.has-files
-	$(BIN)/python benchmarks/calibrate.py
+	$(BIN)/python tests/benchmarks/calibrate.py
 
 clean:
 	rm -rf _build

@@ -35,9 +35,9 @@ sphinx:
       - sphinx_external_toc
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
-      - overdisp_core.publishing.citation_style
-      - overdisp_core.publishing.optional_sections
-      - overdisp_core.publishing.table_captions
+      - overdisp_core.tools.publishing.citation_style
+      - overdisp_core.tools.publishing.optional_sections
+      - overdisp_core.tools.publishing.table_captions
     language: en
     html_copy_source: false
     html_theme_options:

@@ -4,6 +4,7 @@ An analysis is a model for the variance and a method of estimating it. Start wit
 Names are imported on first use, so that the command line starts at once.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +31,10 @@ if TYPE_CHECKING:
     from .inference.tests import goodness_of_fit, lr_test, pseudo_r2, wald_test
     from .inference.variance import mean_variance, residuals_by_size
     from .result.fit import Fit
-    from .tables import load, read_table
+    from .tools.tables import load, read_table
+
+# The tools also import by their released names, such as overdisp_core.cli.
+__path__.append(os.path.join(__path__[0], "tools"))
 
 _HOMES = {
     "estimators.model": ("EQL",),
@@ -52,7 +56,7 @@ _HOMES = {
     "inference.tests": ("goodness_of_fit", "lr_test", "pseudo_r2", "wald_test"),
     "inference.variance": ("mean_variance", "residuals_by_size"),
     "result.fit": ("Fit",),
-    "tables": ("load", "read_table"),
+    "tools.tables": ("load", "read_table"),
 }
 _MODULES = ("families", "plots", "theory")
 

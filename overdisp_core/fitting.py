@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .common.arrays import Array
+from .common.guards import quiet
 from .design.build import Design
 from .design.coding import Part
 from .errors import ConvergenceError, warn
@@ -16,7 +17,6 @@ from .estimators import npml
 from .estimators.likelihood import log_likelihood
 from .estimators.model import EMPIRICAL, EQL, Model
 from .estimators.stack import Piece, solve
-from .guards import quiet
 from .models.family import Family
 from .options import check_observable, specify
 from .result import cautions, spread

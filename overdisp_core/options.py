@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Array
+from .common.arrays import Array
 from .design import columns, formula
 from .design.build import Design, build_design
 from .design.coding import Part

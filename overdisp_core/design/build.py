@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array, Index
+from ..common import limits
+from ..common.arrays import Array, Index
 from ..errors import InputError, warn
 from . import columns, formula, response
 from .coding import Coding, Part

@@ -16,8 +16,8 @@ from formulaic.parser.types import Term
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 from formulaic.utils.cast import as_columns
 
-from .. import limits
-from ..arrays import ALL, Array, Index, Values
+from ..common import limits
+from ..common.arrays import ALL, Array, Index, Values
 from ..errors import InputError
 from .columns import refuse
 from .expression import Expression, State

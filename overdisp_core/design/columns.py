@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError, warn
-from ..tables.spelling import as_numbers, have_a_unit
+from .spelling import as_numbers, have_a_unit
 
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 

@@ -13,7 +13,7 @@ import formulaic
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet, Term
 
-from .. import limits
+from ..common import limits
 from ..errors import InputError
 
 _SLACK = 2  # A later minus may take terms away, so a part may be this many times too large.

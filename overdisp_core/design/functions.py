@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
 from ..errors import InputError, warn
 
 _BARELY = 1e-4  # of a spline's range: a step this far outside it needs no warning

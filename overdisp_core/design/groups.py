@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Index
+from ..common.arrays import Array, Index
 from ..errors import InputError
 from . import columns
 from .formula import NOT_OURS

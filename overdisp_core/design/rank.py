@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import ALL, Array, Index, total
+from ..common.arrays import ALL, Array, Index, total
 from .rows import blocks, in_blocks, positions, probe
 
 _DEPENDENT = 1e-12  # a combination of columns this small, against its terms, is rounding error

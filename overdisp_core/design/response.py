@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
 from ..errors import InputError, warn
 from . import columns, formula
 from .columns import refuse

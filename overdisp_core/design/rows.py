@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from ..arrays import ALL, Array, Index
+from ..common.arrays import ALL, Array, Index
 
 BLOCK = 16_384
 """Elements handled at once: few enough that every temporary array stays in the cache."""

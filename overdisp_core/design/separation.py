@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import ConvergenceError
 from .rank import find_basis, outside, smallest_eigenvalue
 from .rows import blocks, in_blocks, probe

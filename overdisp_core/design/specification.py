@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from . import columns
 from .coding import Coding, Part

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..models.family import Family
 from ..models.jets import constants
 from ..models.links import EDGE, LOG

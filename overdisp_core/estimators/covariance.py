@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 from ..design.rows import BLOCK
 from ..errors import InputError
 from ..models import jets

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..models import jets
 from ..models.family import Family
 from ..models.jets import Eta, Jet

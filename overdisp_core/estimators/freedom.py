@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..models.family import Family
 from ..models.jets import constants
 from .matrices import inverse_root, standardise, weighted_gram

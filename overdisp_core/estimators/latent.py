@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Array, Index
+from ..common.arrays import Array, Index
 from ..design.rows import BLOCK, take, take_columns
 from ..models import jets
 from ..models.jets import Eta, Jet

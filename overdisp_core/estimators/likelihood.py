@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import ALL, Array
+from ..common.arrays import ALL, Array
 from ..design.rows import probe, take
 from ..models import jets
 from ..models.family import Family

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, total
+from ..common.arrays import Array, total
 from ..design.rows import BLOCK, blocks
 
 _SMALLEST_PIVOT = 4e-14

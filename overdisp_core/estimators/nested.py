@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Index
+from ..common.arrays import Array, Index
 from ..models import jets
 from ..models.jets import Jet
 from ..models.quadrature import gauss_hermite

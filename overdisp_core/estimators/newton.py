@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from .matrices import solve_upward, standardise
 from .objective import Objective
 from .records import Stacked

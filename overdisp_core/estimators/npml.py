@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..models import jets
 from ..models.links import EDGE
 from ..models.mass_points import MOST_POINTS, MassPoints

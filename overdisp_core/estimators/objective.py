@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import progress
-from ..arrays import Array, Index
+from ..common import progress
+from ..common.arrays import Array, Index
 from ..design.rows import BLOCK, take
 from ..models.jets import Eta, Jet
 from .matrices import weighted_gram, weighted_sum

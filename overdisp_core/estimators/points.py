@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .. import progress
-from ..arrays import Array, Index
+from ..common import progress
+from ..common.arrays import Array, Index
 from ..design.rows import BLOCK, take
 from ..models import jets
 from ..models.jets import Jet

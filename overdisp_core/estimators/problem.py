@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import ALL, Array, Index, Values
+from ..common.arrays import ALL, Array, Index, Values
 from ..design.rows import probe, take, take_columns
 from ..models.family import Parameter
 from ..models.links import EDGE

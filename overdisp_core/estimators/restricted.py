@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..models.family import Family
 from ..models.jets import constants
 from .likelihood import log_likelihood, maximum_likelihood

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from ..models import jets
 from ..models.family import Family

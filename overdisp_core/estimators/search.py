@@ -14,7 +14,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ..arrays import ALL, Array
+from ..common.arrays import ALL, Array
 from ..design.rows import probe
 from ..models.family import Family, Parameter
 from ..models.intercepts import LEVELS

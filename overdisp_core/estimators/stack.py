@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import ALL, Array, Index
+from ..common.arrays import ALL, Array, Index
 from ..design.build import Design
 from ..design.coding import Part
 from ..design.rank import Basis, find_basis

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..design import columns
 from ..errors import InputError
-from ..guards import quiet
 from ..result import cautions
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted

@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ..common.guards import quiet
 from ..design.coding import Part
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..estimators.model import Model
 from ..fitting import fit_design
-from ..guards import quiet
 from ..models.intercepts import LEVELS
 from ..models.variances import ConstantFactor
 from ..result import cautions

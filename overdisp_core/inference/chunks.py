@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import progress
-from ..arrays import Array
+from ..common import progress
+from ..common.arrays import Array
+from ..common.guards import generator, quiet
 from ..design.build import Design
 from ..errors import ConvergenceError, InputError, warn
-from ..guards import generator, quiet
 from ..models.family import Family
 
 T = TypeVar("T")

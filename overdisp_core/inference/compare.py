@@ -8,8 +8,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ..common.guards import quiet
 from ..errors import InputError
-from ..guards import quiet
 from ..result import cautions
 from ..result.fit import Fit, record
 from ..result.table import Table, number

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..design.rank import find_basis
 from ..estimators import equations
 from ..estimators.covariance import covariance

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from ..common.guards import check_alpha
 from ..errors import ConvergenceError
-from ..guards import check_alpha
 from ..models.links import IDENTITY, Link
 
 FAR = 36.0  # on a logarithmic scale, beyond this a dispersion changes no digit of the criterion

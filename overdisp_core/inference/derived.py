@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..errors import InputError, warn
-from ..guards import quiet
 from ..result import cautions
 from ..result.estimates import listed
 from ..result.fit import Fit, record

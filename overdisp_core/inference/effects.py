@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..common.guards import quiet
 from ..design.columns import check_choice
 from ..errors import InputError
-from ..guards import quiet
 from ..result import cautions
 from ..result.fit import Fit, record
 from ..result.groups import Effects

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
+from ..common.guards import check_alpha, quiet
 from ..design.columns import check_choice
 from ..estimators.stack import solve
-from ..guards import check_alpha, quiet
 from ..result import cautions
 from ..result.fit import Fit, record
 from ..result.fitted import Fitted

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..common.guards import quiet
 from ..design.rows import take
-from ..guards import quiet
 from ..models.jets import constants
 from ..models.mixtures import check_count
 from ..result.fit import Fit, record

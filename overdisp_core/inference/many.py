@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
+from ..common.guards import check_alpha, quiet
 from ..design import columns
 from ..design.build import Design
 from ..design.formula import halves
@@ -22,7 +23,6 @@ from ..errors import InputError, warn
 from ..estimators.model import EMPIRICAL, EQL, Model
 from ..estimators.stack import Summary, solve, summarise
 from ..fitting import fit, identifiable
-from ..guards import check_alpha, quiet
 from ..models.family import Family
 from ..options import ARRAYS, check_observable, specify
 from ..result.cautions import INDEPENDENCE, MASS_POINTS

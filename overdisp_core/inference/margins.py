@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..design.coding import Part
 from ..design.columns import check_choice
 from ..errors import warn
-from ..guards import quiet
 from ..models.jets import Jet
 from ..result import cautions
 from ..result.fit import Fit, record

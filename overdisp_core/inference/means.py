@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..design.columns import check_choice
 from ..design.specification import Predictors
 from ..errors import InputError, warn
-from ..guards import quiet
 from ..models.jets import Jet
 from ..models.links import IDENTITY, LOG, LOGIT, Link
 from ..result import cautions

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..errors import InputError
 from ..estimators import npml
 from ..estimators.latent import LatentObjective
-from ..guards import quiet
 from ..models import jets
 from ..models.jets import Jet
 from ..models.links import finite

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..design.build import Design
 from ..design.coding import Part
 from ..design.rank import find_basis

@@ -9,7 +9,7 @@ from functools import cache, partial
 import numpy as np
 from scipy import optimize
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..design.build import Design
 from ..design.coding import Part
 from ..design.columns import check_choice

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..guards import quiet
+from ..common.guards import quiet
 from ..result.fit import Fit, record
 from ..result.table import number
 from .common import Plottable

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
+from ..common.guards import check_alpha, quiet
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..estimators.stack import solve, summarise
-from ..guards import check_alpha, quiet
 from ..models.intercepts import LEVELS
 from ..result import cautions, spread
 from ..result.fit import Fit, record

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from ..common.guards import quiet
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..estimators.covariance import fisher
 from ..estimators.likelihood import log_likelihood
 from ..estimators.objective import Objective
-from ..guards import quiet
 from ..models.jets import Jet
 from ..result import cautions
 from ..result.fit import Fit, record

@@ -9,12 +9,12 @@ import pandas as pd
 from formulaic.utils.constraints import LinearConstraints
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..design.coding import Part
 from ..design.columns import check_choice, unknown
 from ..design.rank import find_basis
 from ..errors import InputError
-from ..guards import quiet
 from ..result import cautions
 from ..result.estimates import listed
 from ..result.fit import Fit, record

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from ..result import cautions
 from ..result.fitted import Fitted

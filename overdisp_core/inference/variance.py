@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..errors import InputError
-from ..guards import quiet
 from ..models.mixtures import check_count
 from ..result.fit import Fit, record
 from .common import Plottable, base_fit, check_same_data, named

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from . import densities, jets
 from .family import QUASI_METHODS

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 from .jets import Jet, chain
 
 _SERIES_FROM = 12

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 from . import densities, jets
 from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link

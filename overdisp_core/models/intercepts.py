@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Array, total
+from ..common.arrays import Array, total
 from . import jets
 from .family import Family, Parameter
 from .jets import Eta, Jet

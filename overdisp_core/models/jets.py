@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 
 
 class Jet:

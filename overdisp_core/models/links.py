@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 from . import jets
 from .jets import Jet
 

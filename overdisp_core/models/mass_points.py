@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from . import jets
 from .family import Family, Parameter
 from .jets import Eta, Jet

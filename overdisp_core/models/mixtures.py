@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 from ..errors import InputError
 from . import jets
 from .family import QUASI_METHODS, Family, Parameter, log_grid

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
 from . import densities, jets
 from .family import QUASI_METHODS, Family, Parameter
 from .jets import Eta, Jet

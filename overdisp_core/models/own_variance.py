@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from . import jets
 from .family import Parameter

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
 from .jets import Jet, leading
 
 _DROP = 32.0  # the integrand is cut off where it has fallen to exp(-32) of its peak

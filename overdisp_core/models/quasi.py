@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from .family import QUASI_METHODS, Family, Parameter, draw_binomial, draw_poisson, log_grid
 from .jets import Eta, Jet

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from .beta_binomial import BetaBinomial
 from .family import Family
 from .jets import Eta, Jet

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Values, total
+from ..common.arrays import Array, Values, total
 from ..errors import InputError
 from .family import Family
 from .jets import Eta, Jet, leading

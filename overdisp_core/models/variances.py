@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
 from . import jets
 from .family import Parameter, log_grid
 from .jets import Eta, Jet

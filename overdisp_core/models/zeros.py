@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..common.arrays import Array
 from . import jets
 from .family import Family, Parameter
 from .jets import Eta, Jet

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..common.guards import quiet
 from ..design.columns import check_choice
-from ..guards import quiet
 from ..result.fit import Fit, record
 from ..result.fitted import critical
 from ..result.groups import Effects

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from overdisp_core.errors import InputError
-from overdisp_core.replication.files import bundled
+from overdisp_core.replication.files import bundled, current
 from overdisp_core.replication.recorder import Value
 
 
@@ -18,8 +18,8 @@ def find_case(case: str | Path) -> Path:
     known = cases_in()
     if str(case) in known:
         return known[str(case)]
-    if Path(case).is_file():
-        return Path(case)
+    if (path := Path(current(str(case)))).is_file():
+        return path
     raise InputError(f"{str(case)!r} is neither a file nor a case; the cases: {', '.join(known)}")
 
 

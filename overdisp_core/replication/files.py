@@ -8,6 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+ASSIGNMENT = "book/keys/_assignment"
+
+
+def current(path: str) -> str:
+    """The path, unless it is the released name of one of the assignment's files."""
+    moved = path in ("assignment/notebook.md", "assignment/rates.csv") and not Path(path).exists()
+    return f"{ASSIGNMENT}/{Path(path).name}" if moved else path
 
 
 def bundled(name: str) -> Path:

@@ -60,7 +60,7 @@ def _records(header: list[str], lines: Iterable[Line]) -> Iterator[dict[str, str
 
 
 def _splittings(data: bytes) -> Iterator[tuple[str, Iterator[Line]]]:
-    from overdisp_core.tables.encoding import to_utf8
+    from overdisp_core.common.encoding import to_utf8
 
     try:
         # A wrong code page can only misspell a note, or an id, which then fails its check.

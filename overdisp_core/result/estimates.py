@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..arrays import ALL, Array
+from ..common.arrays import ALL, Array
 from ..design.build import Design
 from ..design.coding import Part
 from ..design.rank import find_basis, outside

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
+from ..common import limits
+from ..common.guards import generator, quiet
 from ..design.columns import check_choice
 from ..errors import InputError
-from ..guards import generator, quiet
 from . import prediction, spread
 from .fitted import Fitted
 from .groups import given_effects

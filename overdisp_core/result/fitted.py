@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Array, Values
+from ..common.arrays import Array, Values
+from ..common.guards import check_alpha
 from ..design.build import Design
 from ..design.coding import Part
 from ..design.columns import check_choice
@@ -19,7 +20,6 @@ from ..errors import InputError
 from ..estimators.covariance import Covariance
 from ..estimators.model import Model
 from ..estimators.problem import Predictor, Problem, Rows
-from ..guards import check_alpha
 from ..models.family import Family
 from ..models.jets import Eta, Jet, constants
 from ..models.links import finite

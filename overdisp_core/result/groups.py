@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
 from ..errors import InputError
 from ..estimators.latent import LatentObjective
 from ..estimators.likelihood import log_likelihood

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import ALL, Array, Values
+from ..common.arrays import ALL, Array, Values
+from ..common.guards import check_alpha
 from ..design import columns
 from ..design.coding import Part
 from ..design.response import counts
 from ..design.rows import probe
 from ..design.specification import Predictors, own_column
 from ..errors import InputError, warn
-from ..guards import check_alpha
 from ..models import jets
 from ..models.jets import Jet, constants
 from ..models.links import IDENTITY, LOG, LOGIT, finite

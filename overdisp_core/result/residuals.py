@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import generator
 from ..errors import InputError
 from ..estimators.alternation import leverages
-from ..guards import generator
 from ..models.family import Family
 from ..models.jets import Eta, constants
 from ..models.links import finite

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..guards import quiet
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..models.family import Parameter
 from ..models.jets import Jet
 from ..models.links import finite

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..common.guards import quiet
 from ..design.build import Design
 from ..design.specification import own_column
 from ..estimators.model import EMPIRICAL, Model
-from ..guards import quiet
 from . import cautions, spread
 from .fitted import Fitted
 from .table import Table, number

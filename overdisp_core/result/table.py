@@ -12,8 +12,8 @@ from numbers import Integral, Real
 
 import pandas as pd
 
-from ..spelling import spelt
 from . import markup
+from .spelling import spelt
 
 _TWO_DECIMALS = {"log-likelihood", "AIC", "BIC", "AICc", "QAIC", "QAICc", "deviance", "Pearson X²"}
 _TWO_DECIMALS |= {

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..common.arrays import Array
+from ..common.guards import quiet
 from ..errors import InputError
 from ..estimators.covariance import covariance, fisher
 from ..estimators.model import Model
 from ..estimators.objective import Objective
 from ..estimators.problem import Predictor, Problem, Rows
-from ..guards import quiet
 from ..models.jets import Jet
 from ..models.quadrature import decreasing_root
 from ..models.registry import FAMILIES

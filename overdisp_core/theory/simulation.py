@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..arrays import Array
+from ..common import limits
+from ..common.arrays import Array
+from ..common.guards import generator, quiet
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..estimators.model import EQL, Model
 from ..estimators.stack import Summary, solve, summarise
-from ..guards import generator, quiet
 from ..inference.chunks import footprint, run_random
 from ..inference.many import Many, fit_stack, specify_without_response
 from ..models.jets import Jet

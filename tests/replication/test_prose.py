@@ -5,11 +5,11 @@ import pytest
 import overdisp_core as od
 from overdisp_core.errors import InputError
 from overdisp_core.models.family import QUASI_METHODS
-from overdisp_core.publishing.glue import Glue, sources_of
-from overdisp_core.publishing.plain import plain_markdown
 from overdisp_core.replication.ledger import Check, Row
 from overdisp_core.replication.narration import analysis, formatted, narrate, notice
 from overdisp_core.replication.passages import Changes, check_marks
+from overdisp_core.tools.publishing.glue import Glue, sources_of
+from overdisp_core.tools.publishing.plain import plain_markdown
 
 ROW = Row("a.k", "dean1992", "Table 1", "-.5", "exact", "<i>x</i>\n\n{eval}`1`", -0.5, 0.05)
 

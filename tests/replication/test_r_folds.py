@@ -6,11 +6,11 @@ import re
 import pytest
 
 import overdisp_core as od
-from overdisp_core.publishing.glue import Glue
 from overdisp_core.replication import r_folds, recorder
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.passages import Changes, select
 from overdisp_core.replication.r_folds import beside_r, fingerprint, r_code, stored_at
+from overdisp_core.tools.publishing.glue import Glue
 
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in cases_in().items()}
 CASES = [name for name, page in PAGES.items() if r_code(page)]

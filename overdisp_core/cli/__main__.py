@@ -1,5 +1,0 @@
-"""``python -m overdisp_core.cli`` is ``overdisp``."""
-
-from overdisp_core.cli import main
-
-raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""What every layer uses: array types, limits, checks of arguments, progress and encodings."""

@@ -1,0 +1,1 @@
+"""Files, the report, publishing, the assignment and the commands. No statistics is done here."""

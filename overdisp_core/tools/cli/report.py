@@ -1,0 +1,68 @@
+"""``overdisp report``: a whole analysis of the user's file, as one HTML page."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from overdisp_core.errors import InputError
+from overdisp_core.tools.cli import inputs
+from overdisp_core.tools.cli.console import show
+
+
+def add(commands: Any) -> ArgumentParser:
+    parser = commands.add_parser(
+        "report",
+        help="compare the suitable models for your file, in one HTML page",
+        usage="%(prog)s FILE FORMULA -o OUT.html [options]",
+        epilog="example: overdisp report litters.csv 'dead ~ diet' --trials pups -o litters.html",
+    )
+    parser.add_argument(
+        "-o", "--out", required=True, type=Path, metavar="OUT.html", help="the page to write"
+    )
+    inputs.add_model(parser).add_argument(
+        "--cluster",
+        "--group",
+        metavar="COLUMN",
+        type=inputs.text,
+        help="labels of rows that belong together; brings cluster-robust errors and random "
+        "intercepts",
+    )
+    option = parser.add_argument_group("the envelopes").add_argument
+    option("--samples", type=int, default=99, metavar="N", help="simulations each (default: 99)")
+    option("--seed", type=int, default=1, metavar="N", help="for the simulations (default: 1)")
+    inputs.add_reading(parser)
+    return parser
+
+
+def main(args: Namespace) -> int:
+    from overdisp_core.replication.files import scratch, write_whole
+    from overdisp_core.tools.report.analysis import Analysis
+    from overdisp_core.tools.report.page import make_page
+
+    file, out = Path(args.file).expanduser(), args.out.expanduser()
+    with inputs.plain_messages(args):
+        table = inputs.read(args)
+        _check_target(out, file)
+        settings = {
+            "formula": args.formula,
+            "options": inputs.mean_options(args, table.columns),
+            "cluster": args.cluster,
+            "samples": args.samples,
+            "seed": args.seed,
+        }
+        Analysis(table, **settings)  # whatever is wrong with the input shows before a kernel starts
+    del table
+    with scratch(out.parent):  # and so does a folder that cannot be written to
+        pass
+    write_whole(out, make_page(data_file=file.absolute(), reading=inputs.reading(args), **settings))
+    show(f"Wrote {inputs.text(str(out))}")
+    return 0
+
+
+def _check_target(out: Path, file: Path) -> None:
+    # Resolved, since "new/../data.csv" exists only once the folder "new" has been made.
+    target = out.resolve()
+    if target.exists() and target.samefile(file):
+        raise InputError(f"The report would replace the data in {file}. Choose another --out.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{out} is a folder or a device. Give --out a name such as report.html.")

@@ -1,0 +1,57 @@
+"""Read Parquet, and give the columns of any typed file the types that text would give them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from overdisp_core.tools.tables.layout import column_names
+from overdisp_core.tools.tables.limits import check_size
+from overdisp_core.tools.tables.options import Options
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """Whole numbers without gaps as integers, and an empty string as a gap."""
+    if column.dtype.kind == "f":
+        whole = (column.abs() < 2**53).all() and (column % 1 == 0).all()
+        return column.astype(np.int64 if whole else float)
+    return column.mask(column == "") if column.dtype.kind == "O" else column
+
+
+def read_parquet(file: Path, _: Options) -> pd.DataFrame:
+    """Read a Parquet file, once its size in memory is known to be within the limit."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with pq.ParquetFile(file) as source:
+        column_names(source.schema_arrow.names)
+        _check_expansion(file)
+        columns = source.read()
+    for i, field in enumerate(columns.schema):
+        if pa.types.is_decimal(field.type):
+            columns = columns.set_column(i, field.name, columns[i].cast(pa.float64()))
+    table: pd.DataFrame = columns.to_pandas()
+    named = [name for name in table.index.names if name is not None and name not in table]
+    return (table.reset_index(named) if named else table).reset_index(drop=True)
+
+
+def _check_expansion(file: Path) -> None:
+    """Runs and dictionaries hide most of the size, so count the values as well as the bytes."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+
+    meta = pq.read_metadata(file)
+    size = 0
+    for group in map(meta.row_group, range(meta.num_row_groups)):
+        for i in range(group.num_columns):
+            each = max(8, meta.schema.column(i).length or 0)
+            size += max(group.column(i).total_uncompressed_size, each * group.column(i).num_values)
+    check_size(size, "It unpacks to")
+    text = [column.path for column in meta.schema if column.physical_type == "BYTE_ARRAY"]
+    with pq.ParquetFile(file, read_dictionary=text) as source:
+        chunks = [chunk for column in source.read(text).columns for chunk in column.chunks]
+    for chunk in chunks:
+        if pa.types.is_dictionary(chunk.type):
+            size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+    check_size(size, "It unpacks to")

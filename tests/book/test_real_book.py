@@ -1,0 +1,88 @@
+"""The real case studies and chapters. They are run afresh, once, for all the tests here."""
+
+import re
+from zipfile import ZipFile
+
+import pytest
+from bs4 import BeautifulSoup
+from course_checks import install_course, notebook_faults
+from site_checks import search, site_faults
+
+from overdisp_core.replication.cases import cases_in
+from overdisp_core.replication.ledger import read_ledger
+from overdisp_core.replication.passages import select
+from overdisp_core.tools.publishing import book
+
+pytestmark = pytest.mark.book
+
+
+@pytest.fixture(scope="module")
+def draft(root):
+    return book.execute(root)
+
+
+@pytest.fixture(scope="module")
+def built(draft, tmp_path_factory):
+    return book.render(draft, tmp_path_factory.mktemp("book"))
+
+
+@pytest.fixture(scope="module")
+def articles(built):
+    files = {name: built.folder / f"{name}.html" for name in built.docnames}
+    return {name: BeautifulSoup(f.read_text(), "html.parser").article for name, f in files.items()}
+
+
+def test_every_row_of_the_ledgers_passes_its_check(draft):
+    assert draft.verification.problems == []
+    passed = {check.id for check in draft.verification.checks if check.passed}
+    assert passed == {row.id for row in read_ledger()}
+
+
+@pytest.mark.parametrize("case", cases_in())
+def test_every_number_under_what_to_report_is_guarded(draft, case):
+    run = draft.runs[case]
+    cells = [cell.source for cell in run.notebook.cells if cell.cell_type == "markdown"]
+    prose = "\n".join(select(source, run.values) for source in cells)
+    section = prose.split("\n## What to report\n")[1].split("\n## ")[0]
+    names = re.findall(r"\{glue:text\}`([^:`]+)", section)
+    numbers = {f"{case}.report.{name}" for name in names if not isinstance(run.values[name], str)}
+    assert numbers - {row.id for row in read_ledger()} == set()
+
+
+def test_the_book_builds_without_a_problem(built):
+    assert built.problems == []
+
+
+def test_every_page_is_sound_in_a_browser(built, browser):
+    assert site_faults(browser, built.folder) == []
+    assert "salmonella" in search(browser, built.folder, "salmonella")
+
+
+def test_the_book_has_its_figures_and_solved_exercises(articles):
+    def count(selector, pages):
+        return sum(len(page.select(selector)) for page in pages)
+
+    assert count("figure:has(figcaption) img[alt]", articles.values()) >= 40
+    assert count("div.exercise", articles.values()) >= 60
+    for name, page in articles.items():
+        solved = 0 if name.startswith("problems/") else count("div.exercise", [page])
+        assert count("div.solution.dropdown", [page]) == solved, name
+
+
+def test_every_chapter_has_a_notebook_with_the_sites_numbers(draft, built):
+    pages = [page for page in draft.pages if page.is_executed]
+    names = [page.docname for page in pages if not page.docname.startswith("reference/")]
+    faults = {name: notebook_faults(built.folder, name) for name in names}
+    assert {name: found for name, found in faults.items() if found} == {}
+
+
+def test_the_wheel_has_no_key(built):
+    names = ZipFile(next(built.folder.glob("downloads/*.whl"))).namelist()
+    texts = [name for name in names if name.endswith((".md", ".ipynb")) and "/book/" in name]
+    assert texts + [name for name in names if re.search("keys/|assignment/.*md", name)] == []
+
+
+def test_the_first_chapter_runs_from_the_sites_archive(built, tmp_path):
+    run = install_course(built.folder, tmp_path)
+    cells = run(next(tmp_path.glob("01-*.ipynb")).name).cells
+    assert any("image/png" in o.get("data", {}) for c in cells for o in c.get("outputs", []))

@@ -1,0 +1,146 @@
+"""One table, as R, haven and LibreOffice saved it. `files/make_formats.R` remakes the files."""
+
+import bz2
+import gzip
+import lzma
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pyreadstat
+import pytest
+from pandas.testing import assert_frame_equal
+
+import overdisp_core as od
+from overdisp_core.tools.tables import limits
+
+FOLDER = Path(__file__).parents[2] / "files" / "formats"
+TABLE = pd.read_csv(FOLDER / "table.csv")
+FACTORS = ["gzip.rds", "version2.rds", "ascii.rds", "tibble.rds", "bzip2.rda"]
+FACTORS += ["spss.sav", "spss.zsav", "stata.dta"]
+WORDS = ["sas.sas7bdat", "sas5.xpt", "sas8.xpt", "table.xls", "table.ods"]
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def cells(column):
+    return [None if pd.isna(cell) else cell for cell in column]
+
+
+@pytest.mark.parametrize("name", FACTORS + WORDS)
+def test_every_format_gives_the_table_whatever_the_file_is_called(name, tmp_path):
+    (file := tmp_path / "table.csv").write_bytes((FOLDER / name).read_bytes())
+    table = od.read_table(file)
+    if name in FACTORS:
+        assert table["site"].cat.categories.tolist() == ["south", "north", "Café"]
+    assert_frame_equal(table.astype({"site": TABLE["site"].dtype}), TABLE)
+
+
+def test_spss_portable(tmp_path):
+    pyreadstat.write_por(TABLE[["dose", "y"]], str(file := tmp_path / "t.por"))
+    assert_frame_equal(od.read_table(file), TABLE[["dose", "y"]].rename(columns=str.upper))
+
+
+@pytest.mark.parametrize("packing", [gzip, bz2, lzma])
+@pytest.mark.parametrize("name", ["table.csv", "sas.sas7bdat", "table.ods"])
+def test_compressed_files(packing, name, tmp_path):
+    packed = packing.compress((FOLDER / name).read_bytes())
+    (file := tmp_path / "t.gz").write_bytes(packed)
+    assert_frame_equal(od.read_table(file), TABLE)
+    file.write_bytes(packed[:-20])
+    with pytest.raises(od.InputError, match=r"t\.gz: This is not a readable"):
+        od.read_table(file)
+
+
+def test_the_kinds_of_column_in_r():
+    table = od.read_table(FOLDER / "kinds.rds")
+    assert {name: cells(column) for name, column in table.items()} == {
+        "column_1": ["u", "v", "w"],
+        "id": [1, 2, 3],
+        "gap": [1, None, 3],
+        "dead": [True, None, False],
+        "code": ["1", "2", "3"],
+        "day": [pd.Timestamp("2020-02-29"), None, pd.Timestamp("1960-01-01")],
+        "grade": ["b", "a", "b"],
+        "latin": ["é", None, "e"],
+        "both.dead": [1, 2, 3],
+        "both.alive": [4, 5, 6],
+        "sex": ["female", "male", "female"],
+    }
+    assert table["grade"].cat.categories.tolist() == ["b", "a"]
+
+
+def test_choice_of_data_frame():
+    with pytest.raises(od.InputError, match=r"'first', 'd'.*sheet="):
+        od.read_table(FOLDER / "two.rda")
+    assert len(od.read_table(FOLDER / "two.rda", sheet="first")) == 2
+    assert len(od.read_table(FOLDER / "two.rda", sheet=2)) == 5
+    with pytest.raises(od.InputError, match="no data frame"):
+        od.read_table(FOLDER / "vector.rds")
+
+
+def test_spss_labels_follow_the_rule_for_stata():
+    table = od.read_table(FOLDER / "labels.sav")
+    assert table["dead"].cat.categories.tolist() == ["alive", "died"]
+    assert table["y"].tolist() == [1, 2, 99]
+    assert table["g"].tolist() == ["low", "other (2)", "other (3)"]
+
+
+@pytest.mark.parametrize("name", ["untidy.xls", "untidy.ods"])
+@pytest.mark.parametrize("options", [{}, {"sheet": "data", "header": 3}])
+def test_an_untidy_sheet(name, options):
+    table = od.read_table(FOLDER / name, **options)
+    assert {name: cells(column) for name, column in table.items()} == {
+        "site": ["north", "north", None, "south"],
+        "plot": ["1.1", "1.10", "1.2", "1.1"],
+        "y": [3, 5, 7, None],
+    }
+
+
+@pytest.mark.parametrize("name", FACTORS + WORDS)
+def test_a_file_cut_short_is_refused(name, tmp_path):
+    data = (FOLDER / name).read_bytes()
+    (file := tmp_path / name).write_bytes(data[: len(data) // 2])
+    with pytest.raises(od.InputError, match="not a readable"):
+        od.read_table(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [("gzip.rds", "rdata"), ("spss.sav", "pyreadstat"), ("table.xls", "python_calamine")],
+)
+def test_missing_library(name, module, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(od.InputError, match=f"pip install {module.replace('_', '-')}"):
+        od.read_table(FOLDER / name)
+
+
+def test_a_sequence_that_r_stores_by_its_ends_is_not_expanded():
+    with pytest.raises(od.InputError, match=r"unpacks to .* above the limit"):
+        od.read_table(FOLDER / "sequence.rds")
+
+
+def test_a_cell_that_a_sheet_repeats_is_not_expanded(tmp_path):
+    with zipfile.ZipFile(FOLDER / "table.ods") as old:
+        parts = {name: old.read(name) for name in old.namelist()}
+    row = b"<table:table-row "
+    repeated = row + b'table:number-rows-repeated="90000000" '
+    parts["content.xml"] = parts["content.xml"].replace(row, repeated, 1)
+    with zipfile.ZipFile(file := tmp_path / "t.ods", "w") as new:
+        for name, data in parts.items():
+            new.writestr(name, data)
+    with pytest.raises(od.InputError, match="limit of 50,000,000 cells"):
+        od.read_table(file)
+
+
+def test_limits_on_the_unpacked_size(monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(limits, "MAX_SHEET_CELLS", 10)
+    (tmp_path / "t.gz").write_bytes(gzip.compress(b"y\n" + b"0\n" * 100_000))
+    pyreadstat.write_sav(pd.DataFrame({"y": [0] * 20_000}), str(tmp_path / "t.zsav"), compress=True)
+    for name in ("t.gz", "t.zsav"):
+        with pytest.raises(od.InputError, match=r"unpacks to .* above the limit"):
+            od.read_table(tmp_path / name)
+    with pytest.raises(od.InputError, match="limit of 10 cells"):
+        od.read_table(FOLDER / "table.xls")

@@ -7,10 +7,11 @@ from typing import Any
 
 from overdisp_core.replication.passages import UNKNOWN, Changes, select
 from overdisp_core.replication.recorder import Value
+from overdisp_core.result.table import p_value
 
 # Where a number goes: its name, and then its format if it has one.
 SLOT = re.compile(r"⟦([^:⟧]+)(?::([^⟧]*))?⟧")
-_LEVEL, _MOST_DIGITS = 0.05, 5
+_MOST_POWERS = 6  # of ten, from which a number is easier to read with an exponent
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _FAMILIES = {
     "nb1": "negative binomial (NB1)",
@@ -100,21 +101,11 @@ def formatted(value: Value, spec: str) -> str:
     if own := re.fullmatch(r"\.(\d+)([ps])", spec):
         digits = int(own[1])
         if own[2] == "p":
-            return _p_value(value, digits)
+            text = p_value(value, digits)
+            return f"{text[0]} {text[1:]}" if text[0] in "<>" else f"= {text}"
         size = int(f"{value:.{digits - 1}e}".partition("e")[2] or 0)
-        spec = f",.{max(digits - 1 - size, 0)}f" if abs(size) < 6 else f".{digits - 1}e"
+        spec = f",.{max(digits - 1 - size, 0)}f" if abs(size) < _MOST_POWERS else f".{digits - 1}e"
     text = format(value, spec)
     if power := re.fullmatch(r"(.*\d)e([+-]\d+)", text):
         text = f"{power[1]} × 10{str(int(power[2])).translate(_SUPERSCRIPTS)}"
     return re.sub(r"^-(?=[0.]*%?$)", "", text).replace("-", "−")
-
-
-def _p_value(p: float, digits: int) -> str:
-    """A p-value with its sign, rounded so that its side of the 5% level still shows."""
-    least = 10**-digits
-    if p < least:
-        return f"< {least:.{digits}f}"
-    for places in range(digits, max(digits, _MOST_DIGITS) + 1):
-        if p == _LEVEL or round(p, places) != _LEVEL:
-            return f"= {p:.{places}f}"
-    return f"{'<' if p < _LEVEL else '>'} {_LEVEL}"

@@ -87,38 +87,51 @@ class Means(Plottable):
             With columns ratio or difference, se, lower, upper, statistic and p.
         """
         check_choice("adjustment", adjust, _ADJUSTMENTS)
-        alpha = self._alpha if alpha is None else alpha
-        cells, index, by = self._cells_of, self.table.index.to_frame(index=False), self._by
-        k = len(index.drop(columns=by).drop_duplicates())
-        if self._curve or not 2 <= k <= _MOST_COMPARED:
-            raise InputError(
-                f"Contrasts need from 2 to {_MOST_COMPARED} means. For a numeric variable, give "
-                "the values to compare in at=."
-            )
-        centre = cells.link.predictor(cells.value)
-        slope = cells.link.inverse(Jet.variable("mean", centre)).grad["mean"]
-        G = cells.G / np.reshape(slope, (-1, 1))
-        pairs = np.array(list(combinations(range(k), 2)))
-        first, second = np.vstack([start + pairs for start in range(0, len(index), k)]).T
-        ratio = cells.link in (LOG, LOGIT)
-        names = index.drop(columns=by).astype(str).agg(" ".join, axis=1).to_numpy()
-        labels = names[first] + (" / " if ratio else " - ") + names[second]
-        keys = index[by].iloc[first].assign(contrast=labels).set_index([*by, "contrast"]).index
-        G = G[first] - G[second]
-        gap = np.where(np.isnan(G).any(axis=1), np.nan, centre[first] - centre[second])
-        found = cells.fit.wald(pd.Series(gap, keys), G, alpha)
-        p, multiple = _adjusted(adjust, found, cells.fit.df_of(G), k, alpha)
-        reach = multiple * found["se"]
-        table = found[["estimate", "se"]].assign(lower=gap - reach, upper=gap + reach)
-        if ratio:
-            table = np.exp(table).assign(se=np.exp(gap) * found["se"])
-        table = table.join(found.filter(["statistic", "df"])).assign(p=p)
-        title = {LOG: "Ratios", LOGIT: "Odds ratios", IDENTITY: "Differences"}.get(cells.link)
-        title = title or f"Differences on the {cells.link.name} scale"
-        notes = [_ADJUSTMENTS[adjust].format(k=k, pairs=len(pairs))] if k > 2 else []
-        table = table.rename(columns={"estimate": "ratio" if ratio else "difference"})
+        alpha, link = self._alpha if alpha is None else alpha, self._cells_of.link
+        table, k = differences(self, link, adjust, alpha), self._count
+        if link in (LOG, LOGIT):
+            logs = ["difference", "lower", "upper"]
+            table[logs] = np.exp(table[logs])
+            table["se"] *= table["difference"]
+            table = table.rename(columns={"difference": "ratio"})
+        title = {LOG: "Ratios", LOGIT: "Odds ratios", IDENTITY: "Differences"}.get(link)
+        title = title or f"Differences on the {link.name} scale"
         title += f" with {100 * (1 - alpha):g}% intervals"
+        notes = [_ADJUSTMENTS[adjust].format(k=k, pairs=k * (k - 1) // 2)] if k > 2 else []
         return Table(table, title, [*notes, *self._notes], self._facts)
+
+    @property
+    def _count(self) -> int:
+        """The number of means within each level of ``by``."""
+        return self.table.index.droplevel(self._by).nunique()
+
+
+@quiet
+def differences(means: Means, link: Link, adjust: str, alpha: float) -> pd.DataFrame:
+    """Each mean less each later one on the scale of ``link``, within each level of ``by``."""
+    cells, by, k = means._cells_of, means._by, means._count
+    if means._curve or not 2 <= k <= _MOST_COMPARED:
+        raise InputError(
+            f"Contrasts need from 2 to {_MOST_COMPARED} means. For a numeric variable, give "
+            "the values to compare in at=."
+        )
+    index = means.table.index.to_frame(index=False)
+    centre = link.predictor(cells.value)
+    slope = link.inverse(Jet.variable("mean", centre)).grad["mean"]
+    G = cells.G / np.reshape(slope, (-1, 1))
+    pairs = np.array(list(combinations(range(k), 2)))
+    first, second = np.vstack([start + pairs for start in range(0, len(index), k)]).T
+    names = index.drop(columns=by).astype(str).agg(" ".join, axis=1).to_numpy()
+    labels = names[first] + (" / " if link in (LOG, LOGIT) else " - ") + names[second]
+    keys = index[by].iloc[first].assign(contrast=labels).set_index([*by, "contrast"]).index
+    G = G[first] - G[second]
+    gap = np.where(np.isnan(G).any(axis=1), np.nan, centre[first] - centre[second])
+    found = cells.fit.wald(pd.Series(gap, keys), G, alpha)
+    p, multiple = _adjusted(adjust, found, cells.fit.df_of(G), k, alpha)
+    reach = multiple * found["se"]
+    table = found[["estimate", "se"]].assign(lower=gap - reach, upper=gap + reach)
+    table = table.join(found.filter(["statistic", "df"])).assign(p=p)
+    return table.rename(columns={"estimate": "difference"})
 
 
 def _adjusted(adjust: str, found: pd.DataFrame, df: Array, k: int, alpha: float) -> list[Array]:

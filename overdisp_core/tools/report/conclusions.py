@@ -86,7 +86,7 @@ def claims(analysis: Analysis) -> list[Claim]:
 
 
 def _comparison(covariate: Covariate, fit: Fit) -> pd.Series:
-    return compared(covariate.on_average(fit)).iloc[0]
+    return compared(covariate.on_average(fit), fit).iloc[0]
 
 
 def _test(names: set[str], fit: Fit) -> pd.Series:

@@ -10,7 +10,7 @@ import pandas as pd
 import overdisp_core as od
 from overdisp_core.design.build import Design
 from overdisp_core.inference import settings
-from overdisp_core.inference.means import Means
+from overdisp_core.inference.means import Means, differences
 from overdisp_core.result.fit import Fit, record
 from overdisp_core.tools.report.analysis import LEVEL, Analysis
 
@@ -61,18 +61,15 @@ class Covariate:
         return chances.table["mean"].tolist() if clear else None
 
 
-def compared(means: Means) -> pd.DataFrame:
+def compared(means: Means, fit: Fit) -> pd.DataFrame:
     """Each later mean against each earlier one, on the scale of the link, whatever the model.
 
     Tukey's method allows for the number of pairs, and changes nothing if there is only one.
     """
-    cells = means._cells_of
-    means._cells_of = replace(cells, link=cells.fit.family.link)
-    table = means.contrasts("tukey").table
-    first_to_second = table.iloc[:, [0, 3, 2]].set_axis(["estimate", "lower", "upper"], axis=1)
-    if "ratio" not in table:
-        return (-first_to_second).assign(se=table["se"], p=table["p"])
-    return (-np.log(first_to_second)).assign(se=table["se"] / table["ratio"], p=table["p"])
+    table = differences(means, record(fit).family.link, "tukey", LEVEL)
+    return table[["se", "p"]].assign(
+        estimate=-table["difference"], lower=-table["upper"], upper=-table["lower"]
+    )
 
 
 def on_scale(fit: Fit, values: Any) -> tuple[str, Any]:

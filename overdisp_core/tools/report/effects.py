@@ -107,7 +107,7 @@ def sentences(analysis: Analysis, covariate: Covariate) -> Iterator[str]:
     count = len(table[covariate.by].drop_duplicates()) if covariate.by else 1
     comparisons = None
     if covariate.pair or (not covariate.numeric and 1 < len(table) / count <= _MOST_COMPARED):
-        comparisons = compared(means)
+        comparisons = compared(means, fit)
     for k, rows in enumerate(np.split(np.arange(len(table)), count)):
         values, mean = table[name].iloc[rows].tolist(), fitted[rows]
         setting = [f"{other} is {cell(table[other].iloc[rows[0]])}" for other in covariate.by]

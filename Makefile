@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 COURSE := _build/html/downloads/overdisp-course.zip
 SOURCES := $(shell find _config.yml book casestudies data overdisp_core -type f ! -name "*.pyc")
+STATISTICS := $(addprefix tests/,design models methods solver result inference) overdisp_core
 
-.PHONY: book pdf student lab test lint bench calibrate clean
+.PHONY: book pdf student lab test quick lint bench calibrate clean
 
 book: .venv/.has-book
 	$(BIN)/overdisp book
@@ -26,6 +27,11 @@ $(COURSE): $(SOURCES) | .venv/.has-book
 # Whole files go to one worker, so that the tests of the book share one run of its notebooks.
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+# With tests/no_kernel on the path, a test that tries to start a kernel fails.
+quick: lint
+	PYTHONPATH="$(abspath tests/no_kernel)" OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 \
+		-m "not (slow or kernel or book)" $(STATISTICS)
 
 .PHONY: independent
 independent: .venv/.has-book

@@ -153,6 +153,7 @@ def assert_same(a, b):
     assert_allclose(a, b, rtol=2e-4, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_equivalent_tables_agree(case):
     d, expected = case.table, results(case.fit)
     assert np.isfinite(expected[:5]).all()
@@ -163,6 +164,7 @@ def test_equivalent_tables_agree(case):
     assert_same(results(case.refit(table=moved), 1e4), expected)
 
 
+@pytest.mark.slow
 def test_equivalent_spellings_agree(case):
     others = []
     if "offset" in case.options:
@@ -265,6 +267,7 @@ def test_fit_many_agrees_with_fit(case):
         assert_same(many.pvalues.loc[name], single.pvalues)
 
 
+@pytest.mark.slow
 def test_the_other_functions_answer(case):
     fit = case.fit
     assert np.isfinite(fit.simulate(2, seed=1)).all(axis=None)

@@ -198,6 +198,7 @@ def test_anova_under_pseudo_likelihood_holds_its_level():
     assert rejected <= stats.binom.ppf(0.9995, 100, 0.05)
 
 
+@pytest.mark.slow
 def test_the_test_between_dispersion_models_holds_its_level():
     def p(d):
         fits = (od.fit("y ~ x", d, "nb2", "pl", dispersion=f) for f in ("~ 1", "~ u"))

@@ -22,6 +22,7 @@ COUNTS, LITTERS = sample(False), sample(True)
     + [("m", "logit", a) for a in ("betabinomial", "logistic-normal", "constant")]
     + [("m", "cloglog", "logistic-normal")],
 )
+@pytest.mark.slow
 def test_adjusted_score_statistics_are_standard_normal_under_the_null(trials, link, alternative):
     table = LITTERS if trials else COUNTS
     samples = od.fit("y ~ x", table, trials=trials, link=link).simulate(200, seed=1)
@@ -150,6 +151,7 @@ def test_groups_are_resampled_whole():
     assert_allclose(left_out.iloc[0], [*without.params, without.dispersion], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_workers():
     from dask.distributed import Client, LocalCluster
 

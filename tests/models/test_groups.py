@@ -129,6 +129,7 @@ def test_equivalent_spellings():
 @pytest.mark.parametrize(
     "name", [k for k, f in FAMILIES.items() if "ml" in f.methods and not f.mass_points]
 )
+@pytest.mark.slow
 def test_every_family_takes_a_random_intercept(name):
     d, proportions = mixed()[:60], FAMILIES[name].proportions
     formula = "cbind(s, m - s) ~ x" if proportions else "y ~ x"

@@ -120,6 +120,7 @@ def test_the_summary_shows_the_exposure():
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+@pytest.mark.slow
 def test_results_print_on_a_windows_code_page(encoding):
     code = (
         "import overdisp_core as od\n"

@@ -71,6 +71,7 @@ def test_a_local_maximum_at_zero_is_not_the_answer(large, method):
 @pytest.mark.parametrize(
     "name", [n for n in ANALYSES if not {"link", "zero", "hurdle"} & set(ANALYSES[n])]
 )
+@pytest.mark.slow
 def test_a_level_of_zeros_leaves_the_fit_to_the_other_rows(name):
     options = options_for(name)
     table = sample("trials" in options)

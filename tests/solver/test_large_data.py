@@ -161,6 +161,7 @@ AWKWARD = {
 
 @pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
 @pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow
 def test_memory_stays_under_three_times_the_design(case):
     change, options = AWKWARD[case]
     formula, table = counts(200_000, 20)

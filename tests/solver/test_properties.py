@@ -20,6 +20,7 @@ def case(request):
     return od.fit(FORMULA, table, **options), table, options
 
 
+@pytest.mark.slow
 def test_weights_are_repeated_rows(case):
     _, table, options = case
     repeated = table.loc[table.index.repeat(table["w"])]
@@ -83,6 +84,7 @@ def test_a_fit_survives_pickling_and_cannot_be_changed(case):
         fit.params = params
 
 
+@pytest.mark.slow
 def test_every_function_of_a_fit_works(case):
     fit, table, _ = case
     assert od.envelope(fit, n=9, seed=1).failed == 0

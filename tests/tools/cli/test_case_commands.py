@@ -166,6 +166,7 @@ def test_errors_are_one_line(overdisp, arguments, message):
     assert message in err
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_no_process_and_no_file(signal_number):
     add_cell(

@@ -1,5 +1,7 @@
 """Finding a browser where Windows and macOS install one."""
 
+import sys
+
 import pytest
 
 from overdisp_core.errors import InputError
@@ -17,6 +19,7 @@ def disk(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the programs are made by Unix permissions")
 @pytest.mark.parametrize(
     "place",
     [

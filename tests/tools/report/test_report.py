@@ -209,6 +209,7 @@ def test_a_failed_run_spares_the_earlier_report(overdisp, earlier, monkeypatch, 
     assert (status, err.count("\n")) == (2, 1)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 def test_an_interrupted_run_leaves_no_kernel(earlier):
     command = [sys.executable, "-m", "overdisp_core.tools.cli", *earlier, "--samples", "100000"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

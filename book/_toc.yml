@@ -73,12 +73,16 @@ parts:
       - file: reference/groups
       - file: reference/small_samples
       - file: reference/calibration
-      - file: reference/commands
       - file: reference/translation
       - file: reference/data
       - file: reference/files
+      - file: reference/commands
+      - file: reference/report
       - file: reference/rerun
       - file: reference/verify
+      - file: reference/independent
+      - file: reference/writing
+      - file: reference/building
       - file: reference/performance
       - file: reference/architecture
       - file: reference/glossary

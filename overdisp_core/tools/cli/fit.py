@@ -83,7 +83,7 @@ def main(args: Namespace) -> int:
         options = {name: getattr(args, name) for name in _AS_GIVEN}
         options |= inputs.mean_options(args, table.columns)
         result = fit(args.formula, table, family, method, **options)
-        show(as_json(result, warned) if args.json else str(result.summary()))
+        show(as_json(result, list(warned)) if args.json else str(result.summary()))
     return 0
 
 

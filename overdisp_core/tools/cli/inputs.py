@@ -83,20 +83,20 @@ def mean_options(args: Namespace, columns: Iterable[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def plain_messages(args: Namespace) -> Iterator[list[str]]:
-    """Print each warning once, as a line, and collect it. Messages name options as flags."""
+def plain_messages(args: Namespace) -> Iterator[dict[str, Warning | str]]:
+    """Print each warning once, and keep it under its line. Messages name options as flags."""
     names = "|".join(vars(args))
-    said: list[str] = []
+    said: dict[str, Warning | str] = {}
 
     def reworded(message: object) -> str:
         def flag(found: re.Match[str]) -> str:
-            return "--" + found[1].replace("_", "-") + " " * bool(found[2])
+            return "--" + found[1].replace("_", "-") + (" " if found[2] else "")
 
         return re.sub(rf"(?<![\w'\"])({names})=(?=([\w'\"]?))", flag, str(message))
 
     def warn(message: Warning | str, *_: object) -> None:
         if (line := reworded(message)) not in said:
-            said.append(line)
+            said[line] = message
             complain(f"warning: {line}")
 
     with warnings.catch_warnings():

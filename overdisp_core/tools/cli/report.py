@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from overdisp_core.errors import InputError
+from overdisp_core.errors import InputError, OverdispWarning
 from overdisp_core.tools.cli import inputs
 from overdisp_core.tools.cli.console import show
 
@@ -40,21 +40,16 @@ def main(args: Namespace) -> int:
     from overdisp_core.tools.report.page import make_page
 
     file, out = Path(args.file).expanduser(), args.out.expanduser()
-    with inputs.plain_messages(args):
+    with inputs.plain_messages(args) as said:
         table = inputs.read(args)
         _check_target(out, file)
-        settings = {
-            "formula": args.formula,
-            "options": inputs.mean_options(args, table.columns),
-            "cluster": args.cluster,
-            "samples": args.samples,
-            "seed": args.seed,
-        }
-        Analysis(table, **settings)  # whatever is wrong with the input shows before a kernel starts
-    del table
-    with scratch(out.parent):  # and so does a folder that cannot be written to
+        options = inputs.mean_options(args, table.columns)
+        analysis = Analysis(table, args.formula, options, args.cluster, args.samples, args.seed)
+    ours = (warning for warning in said.values() if isinstance(warning, OverdispWarning))
+    warned = [str(warning).removeprefix(f"{file}: ") for warning in ours]
+    with scratch(out.parent):  # a folder that cannot be written to shows before the long work
         pass
-    write_whole(out, make_page(data_file=file.absolute(), reading=inputs.reading(args), **settings))
+    write_whole(out, make_page(analysis, file, inputs.reading(args), warned))
     show(f"Wrote {inputs.text(str(out))}")
     return 0
 

@@ -1,5 +1,5 @@
 """The analysis behind ``overdisp report``.
 
-`page` runs the notebook ``template.md`` and turns its output into HTML. The notebook asks
-`analysis` for the fits, and `sections`, `effects` and `figures` for what to show of them.
+`analysis` makes the fits, and `conclusions`, `effects`, `sections` and `figures` work out what to
+show of them. The words and the markup are in ``templates/``, which `page` fills.
 """

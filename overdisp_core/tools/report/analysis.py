@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,24 +16,25 @@ from overdisp_core.inference.common import Test
 from overdisp_core.inference.envelope import Envelope
 from overdisp_core.result import cautions
 from overdisp_core.result.fit import Fit, generator, record
+from overdisp_core.result.table import LEVEL
 from overdisp_core.tools.report import candidates
 from overdisp_core.tools.report.candidates import Candidate
 
-LEVEL = 0.05
 ENVELOPE_ROWS = 1_000
 FEWEST_SAMPLES = 39  # with fewer, a 95% band has no ends
 _MOST_WORK = 8_000  # rows times their cost, for a random intercept's envelope of some ten seconds
-_AIC_TIE = 2
+_PROPORTION_COST = 3  # times that of a count
+_ROWS_EACH = 10  # for each coefficient, at least, in the sample for an envelope
+_AIC_TIE = 2  # models so close have about equal support
 _MISSED_ZEROS = 5  # if so many are expected, the chance of seeing none is below 1%
 T = TypeVar("T")
 
 
-def attempt(compute: Callable[[], T]) -> T | str:
+def attempt(compute: Callable[..., T], *arguments: Any, **options: Any) -> T | str:
     """A result, or the reason why there is none. Its cautions stay in its notes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         try:
-            return compute()
+            return compute(*arguments, **options)
         except (od.InputError, od.ConvergenceError) as error:
             return str(error)
         except Exception as error:  # one model's numerical trouble must not cost the whole report
@@ -72,6 +73,7 @@ class Analysis:
             cluster, *others = design.groupings[0].columns
             if others:
                 raise od.InputError("A report needs the labels of the groups in one column.")
+        self.as_typed, self.response = formula, design.response.replace("`", "")
         self.proportions = design.proportions
         self._suitable = candidates.MODELS[self.proportions]
         self._simple = self._suitable["plain"] + self._suitable["usual"]
@@ -100,7 +102,7 @@ class Analysis:
     def outcome(self, model: Candidate) -> Fit | str:
         """The model's fit, or why it has none."""
         if model.name not in self._tried:
-            self._tried[model.name] = attempt(partial(self._fit, model))
+            self._tried[model.name] = attempt(self._fit, model)
         return self._tried[model.name]
 
     def _by_aic(self, models: Iterable[Candidate]) -> list[tuple[Candidate, Fit]]:
@@ -125,12 +127,12 @@ class Analysis:
         else:
             shapes["quadratic"] = "variance μ + αμ²"
         found = {
-            f"Score test, {words}": attempt(partial(od.score_test, self.base, shape, adjusted=True))
+            f"Score test, {words}": attempt(od.score_test, self.base, shape, adjusted=True)
             for shape, words in shapes.items()
         }
         for model in self._suitable["usual"]:
             if isinstance(fit := self.outcome(model), Fit):
-                found[f"Likelihood ratio, {model.name}"] = attempt(partial(od.lr_test, fit))
+                found[f"Likelihood ratio, {model.name}"] = attempt(od.lr_test, fit)
         return {k: test for k, test in found.items() if isinstance(test, Test) and not self.blind}
 
     @cached_property
@@ -199,7 +201,7 @@ class Analysis:
     def _strongest_term(self) -> list[str]:
         """The one that best tells the zeros from the rest, in a hurdle."""
         plain, terms = self._simple[0], candidates.zero_terms(self.design, self.zeros[0])
-        fits = {k: attempt(partial(self._fit, candidates.hurdle(plain, [k]))) for k in terms}
+        fits = {k: attempt(self._fit, candidates.hurdle(plain, [k])) for k in terms}
         return [min(terms, key=lambda term: getattr(fits[term], "aic", np.inf))]
 
     def _leaders(self, models: list[Candidate]) -> list[Candidate]:
@@ -242,7 +244,7 @@ class Analysis:
         fit = self.fits[model.name]
         if not cautions.of_size(record(fit)):
             return fit
-        corrected = attempt(partial(self._fit, _for_small_sample(model)))
+        corrected = attempt(self._fit, _for_small_sample(model))
         return corrected if isinstance(corrected, Fit) else fit
 
     @property
@@ -276,14 +278,14 @@ class Analysis:
     def slow(self) -> bool:
         """Whether the chosen model's random intercept makes its pictures cost too much."""
         fit = self.fits[self.best]
-        work = fit.nobs * record(fit).family.cost * (3 if self.proportions else 1)
+        work = fit.nobs * record(fit).family.cost * (_PROPORTION_COST if self.proportions else 1)
         return self.chosen.random and work > _MOST_WORK
 
     @cached_property
     def subsample(self) -> pd.Series | None:
         """For a large table, the frequencies of the random rows that the envelopes use."""
         rng, n, frequencies = generator(self.seed), self.base.nobs, self.design.frequencies
-        least = 10 * len(self.base.params)
+        least = _ROWS_EACH * len(self.base.params)
         if n <= max(ENVELOPE_ROWS, least):
             return None
         dear = record(self.fits[self.best]).family.cost > 1 and not self.chosen.random
@@ -308,7 +310,7 @@ class Analysis:
         quasi = [name for name, fit in self.fits.items() if fit.llf is None]
         wanted = {self.base_name, *quasi, self.best} - {m.name for m in self.models[1:2]}
         shown = [model for model in self.models if model.name in wanted and self.base.df_resid > 0]
-        return {model.name: attempt(partial(self._envelope, model)) for model in shown}
+        return {model.name: attempt(self._envelope, model) for model in shown}
 
     def _envelope(self, model: Candidate) -> Envelope:
         fit, rows = self.fits[model.name], self.subsample

@@ -1,6 +1,6 @@
 """Which conclusions hold under every kept model, and which depend on the choice."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,9 +9,10 @@ import pandas as pd
 
 import overdisp_core as od
 from overdisp_core.result.fit import Fit, record
-from overdisp_core.tools.report.analysis import LEVEL, Analysis, attempt
+from overdisp_core.result.table import LEVEL
+from overdisp_core.tools.report.analysis import Analysis, attempt
 from overdisp_core.tools.report.covariates import Covariate, compared, covariates, terms
-from overdisp_core.tools.report.wording import MOST_NAMED, cell, listed, span
+from overdisp_core.tools.report.wording import cell, listed
 
 POSITIVE, NEGATIVE, MATTERS = "higher", "lower", "matters"
 UNCLEAR, DEPENDS, UNKNOWN = "no clear effect", "depends on the model", "cannot be estimated"
@@ -49,6 +50,19 @@ class Claim:
         return MATTERS if not self.signed else POSITIVE if estimate.min() > 0 else NEGATIVE
 
     @property
+    def disputed(self) -> bool:
+        return self.verdict == DEPENDS
+
+    @property
+    def sides(self) -> list[tuple[str, pd.Series]]:
+        """Each verdict of a single model, with the p-values that give it. No effect comes last."""
+        p, estimate = self.results["p"], self.results["estimate"]
+        side = np.select(
+            [p >= LEVEL, estimate.isna(), estimate > 0], [UNCLEAR, MATTERS, POSITIVE], NEGATIVE
+        )
+        return sorted(p.groupby(side, sort=False), key=lambda group: group[0] == UNCLEAR)
+
+    @property
     def size_varies(self) -> bool:
         """Whether the estimates span more than two typical standard errors."""
         estimate = self.results["estimate"]
@@ -64,7 +78,7 @@ def claims(analysis: Analysis) -> list[Claim]:
 
     def claim(name: str, ask: Callable[[Fit], pd.Series], about: Covariate | None) -> Claim:
         def answer(fit: Fit) -> pd.Series:
-            found = attempt(partial(ask, fit))
+            found = attempt(ask, fit)
             return pd.Series({} if isinstance(found, str) else found, _COLUMNS, float)
 
         results = pd.DataFrame({k: answer(fit) for k, fit in analysis.kept.items()}).T
@@ -97,7 +111,7 @@ def _test(names: set[str], fit: Fit) -> pd.Series:
     design = record(fit).design
     parts = [part for part in ("mean", "zero") if part in design.parts]
     hypotheses = {part: _no_effect(names, fit, part) for part in parts}
-    tests = [attempt(partial(od.wald_test, fit, h, part=k)) for k, h in hypotheses.items() if h]
+    tests = [attempt(od.wald_test, fit, h, part=k) for k, h in hypotheses.items() if h]
     p = [test.pvalue for test in tests if not isinstance(test, str)]
     bound = min(1.0, len(tests) * min(p))
     return pd.Series({"p": bound if len(p) == len(tests) or bound < LEVEL else np.nan})
@@ -116,57 +130,25 @@ def _no_effect(names: set[str], fit: Fit, part: str) -> list[str]:
     return equations
 
 
-def statements(analysis: Analysis, found: Sequence[Claim]) -> Iterator[tuple[str, str]]:
-    """Each finding as a heading and a sentence, those that depend on the model first."""
+def findings(analysis: Analysis, found: Sequence[Claim]) -> dict[str, list[Claim]]:
+    """The claims, by what the report's opening says of them."""
 
-    def having(verdict: str) -> list[str]:
-        return [claim.name for claim in found if claim.verdict == verdict]
+    def having(*verdicts: str) -> list[Claim]:
+        return [claim for claim in found if claim.verdict in verdicts]
 
-    disputed = [claim for claim in found if claim.verdict == DEPENDS]
-    for claim in disputed[:MOST_NAMED]:
-        yield "Depends on the model", f"{_sides(claim)}."
-    if more := disputed[MOST_NAMED:]:
-        yield "Depends on the model", f"also {_each([claim.name for claim in more])}"
-    firm = {POSITIVE: "A higher mean", NEGATIVE: "A lower mean", MATTERS: "Evidence of an effect"}
-    for verdict, words in firm.items():
-        if names := having(verdict):
-            yield f"{words} under every model", _each(names)
-    if names := [c.name for c in found if c.verdict in firm and c.size_varies]:
-        yield "The size depends on the model, though not the direction", _each(names)
-    fit, unclear = analysis.kept[analysis.best], [c for c in found if c.verdict == UNCLEAR]
-    on_zeros = [
-        claim.name
-        for claim in unclear
-        if claim.covariate and isinstance(attempt(partial(claim.covariate.on_zeros, fit)), list)
-    ]
-    if on_zeros:
-        yield "No clear effect on the mean, but one on the chosen model's zeros", _each(on_zeros)
-    if names := [claim.name for claim in unclear if claim.name not in on_zeros]:
-        yield "No clear effect under any kept model", _each(names)
-    if names := [c.name for c in unclear if c.naive["p"] < LEVEL and c.name not in on_zeros]:
-        yield f"Significant only in the plain {analysis.base_name} fit", _each(names)
-    if names := having(UNKNOWN):
-        yield "Cannot be estimated or tested", _each(names)
-    if partly := [claim for claim in found if claim.silent and claim.verdict != UNKNOWN]:
-        silent = listed(list(dict.fromkeys(name for claim in partly for name in claim.silent)))
-        yield f"Judged without {silent}, for want of a test", _each([c.name for c in partly])
+    def on_zeros(claim: Claim) -> bool:
+        fit, covariate = analysis.kept[analysis.best], claim.covariate
+        return covariate is not None and isinstance(attempt(covariate.on_zeros, fit), list)
 
-
-def _each(names: Sequence[str]) -> str:
-    more = [f"and {len(names) - MOST_NAMED:,} more"] if len(names) > MOST_NAMED else []
-    return "; ".join([*names[:MOST_NAMED], *more]) + "."
-
-
-def _sides(claim: Claim) -> str:
-    results = claim.results
-    sign = results["estimate"].gt(0).map({True: POSITIVE, False: NEGATIVE})
-    side = ("significantly " + sign).where(results["estimate"].notna(), "significant")
-    side = side.where(results["p"] < LEVEL, "not clearly different" if claim.signed else "not")
-    ordered = (
-        results["p"].sort_values(key=lambda p: p >= LEVEL, kind="stable").groupby(side, sort=False)
-    )
-    groups: Mapping[str, pd.Series] = dict(list(ordered))
-    subject = f"with {claim.name}, the mean is " if claim.signed else f"{claim.name} is "
-    return subject + ", but ".join(
-        f"{word} under {listed(list(p.index))} (p {span(p, 'p')})" for word, p in groups.items()
-    )
+    unclear = [claim for claim in having(UNCLEAR) if not on_zeros(claim)]
+    return {
+        "higher": having(POSITIVE),
+        "lower": having(NEGATIVE),
+        "matters": having(MATTERS),
+        "size_varies": [c for c in having(POSITIVE, NEGATIVE, MATTERS) if c.size_varies],
+        "on_zeros": list(filter(on_zeros, having(UNCLEAR))),
+        "unclear": unclear,
+        "only_naive": [claim for claim in unclear if claim.naive["p"] < LEVEL],
+        "unknown": having(UNKNOWN),
+        "partly": [claim for claim in found if claim.silent and claim.verdict != UNKNOWN],
+    }

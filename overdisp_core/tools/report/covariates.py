@@ -12,11 +12,12 @@ from overdisp_core.design.build import Design
 from overdisp_core.inference import settings
 from overdisp_core.inference.means import Means, differences
 from overdisp_core.result.fit import Fit, record
-from overdisp_core.tools.report.analysis import LEVEL, Analysis
+from overdisp_core.result.table import LEVEL
+from overdisp_core.tools.report.analysis import Analysis
 
 _MOST_AVERAGED = 500  # combinations of the factors' levels
-_MOST_PARTNERS = 2
-_MOST_STEPS = 10
+_MOST_PARTNERS = 2  # with more, a picture has too many lines to read
+_MOST_STEPS = 10  # whole numbers, beyond which a curve is clearer
 
 
 @dataclass(frozen=True)

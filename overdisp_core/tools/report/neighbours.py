@@ -13,6 +13,10 @@ from overdisp_core.tools.report.analysis import Analysis
 _CLEAR = 2.58  # a normal deviate that chance exceeds once in 200 times
 _SLIGHT = 0.1  # a smaller correlation changes no standard error by much more than a tenth
 _SORTED = 0.7  # of the response's changes, if so many go one way
+_ENOUGH_CHANGES = 20  # for that share to be more than chance
+_STRONGEST = 0.99  # a correlation that keeps the inflation finite
+_NO_RESIDUALS = 1e-12  # a sum of squares that is only rounding
+_GLANCE = 20  # cells that show whether a column holds dates
 _NAMES_A_TIME = re.compile(r"(?i)(^|[\W_])(date|time|year|week|day)$|^t$")
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d.*)?|\d{4}/\d\d?/\d\d?|\d\d?[-./]\d\d?[-./]\d{4}")
 
@@ -78,9 +82,10 @@ def _lag_one(values: Array, groups: Array) -> Likeness:
     # Centring makes neighbours unlike. In a random order their product would average -variance/m.
     unlike = (by_group.transform("var") / by_group.transform("size")).to_numpy()
     products = (e[1:] * e[:-1] + unlike[1:])[groups[1:] == groups[:-1]]
-    if not products.any() or e @ e < 1e-12:
+    if not products.any() or e @ e < _NO_RESIDUALS:
         return Likeness(0.0)
-    return Likeness(min(products.sum() / (e @ e), 0.99), products.sum() / np.linalg.norm(products))
+    correlation = min(products.sum() / (e @ e), _STRONGEST)
+    return Likeness(correlation, products.sum() / np.linalg.norm(products))
 
 
 def _times(table: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
@@ -89,7 +94,7 @@ def _times(table: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
         kind = values.dtype.kind
         if kind == "M" or (kind in "iuf" and _NAMES_A_TIME.search(name)):
             yield name, values
-        elif values.dropna().head(20).astype(str).str.fullmatch(_DATE).mean() == 1:
+        elif values.dropna().head(_GLANCE).astype(str).str.fullmatch(_DATE).mean() == 1:
             text = values.astype(str).str.replace(r"[./]", "-", regex=True).str[:10]
             forms = ("ISO8601", "%d-%m-%Y", "%m-%d-%Y")
             readings = (pd.to_datetime(text, format=form, errors="coerce") for form in forms)
@@ -113,7 +118,8 @@ def _sorted_by_response(analysis: Analysis, blockings: list[Array]) -> bool:
     for steps in (np.diff(design.y), np.diff(design.y / design.size)):
         for inside in (True, same_cell, *(np.diff(codes) == 0 for codes in blockings)):
             up, down = np.sum((steps > 0) & inside), np.sum((steps < 0) & inside)
-            enough = inside is True or up + down >= 20 or (up + down > 1 and not up * down)
-            if enough and max(up, down) > _SORTED * (up + down):
+            changes = up + down
+            enough = inside is True or changes >= _ENOUGH_CHANGES or (changes > 1 and not up * down)
+            if enough and max(up, down) > _SORTED * changes:
                 return True
     return False

@@ -1,25 +1,20 @@
-"""``overdisp report``. Most tests ask the analysis directly, since a kernel takes seconds."""
+"""``overdisp report``. Most tests leave out the pictures and envelopes, which take seconds."""
 
 import base64
 import json
 import signal
-import subprocess
-import sys
-import time
-from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from bs4 import BeautifulSoup
 
 import overdisp_core as od
 from overdisp_core.tools.cli import main
 from overdisp_core.tools.report import analysis as analysis_module
-from overdisp_core.tools.report import conclusions, effects, page, sections
+from overdisp_core.tools.report import conclusions, figures, page
 from overdisp_core.tools.report.analysis import Analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
@@ -80,20 +75,16 @@ def test_the_page_stands_alone_and_fits_a_phone(written, browser):
     assert [url for url in requests if not url.startswith("data:")] == [written.as_uri()]
     assert tab.evaluate("[...document.images].every(i => i.naturalWidth > 0 && i.alt)")
     assert tab.evaluate("document.documentElement.scrollWidth") == 390
-    assert "Changed parameters" not in tab.content()
 
 
 @pytest.mark.parametrize("kind", CASES)
-def test_every_hard_case_has_its_conclusions(kind):
+def test_every_hard_case_has_its_conclusions(kind, in_words):
     analysis = hard(kind)
-    found = conclusions.claims(analysis)
+    soup = in_words(analysis)
     assert analysis.best in analysis.kept
-    assert list(conclusions.statements(analysis, found)) or not analysis.design.specification.uses
-    parts = [f(analysis) for f in (sections.data, sections.tests, sections.models)]
-    parts += [sections.side_by_side(analysis), sections.conclusions(analysis, found)]
-    said = [s for c in found if c.covariate for s in effects.sentences(analysis, c.covariate)]
-    words = BeautifulSoup("".join(part.markup for part in parts), "html.parser").get_text(" ")
-    assert not {"nan", "None", "inf"} & set(" ".join([words, *said]).split())
+    assert soup.select(".brief ul:not(.cautions) li") or not analysis.design.specification.uses
+    words = soup.get_text(" ")
+    assert not {"nan", "None", "inf"} & set(words.split())
     assert "Error:" not in words
 
 
@@ -140,7 +131,7 @@ def test_an_interaction_is_tested_apart_from_the_average_effects():
     assert {"beta-binomial", "binomial with sandwich"} <= set(analysis.corrected)
 
 
-def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch):
+def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch, in_words):
     def fit(*args, family=None, real=od.fit, **options):
         if family == "nb1":
             raise od.ConvergenceError("It went astray.")
@@ -148,7 +139,9 @@ def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch):
 
     monkeypatch.setattr(od, "fit", fit)
     analysis = Analysis(od.load("fabric"), "faults ~ log(length)", {})
-    assert "NB1: It went astray." in sections.models(analysis).markup
+    words = in_words(analysis).get_text()
+    assert "NB1: It went astray." in words
+    assert "NB1 could not be fitted; the table of models says why." in words
     assert list(verdicts(analysis).values()) == [conclusions.POSITIVE]
 
 
@@ -194,41 +187,28 @@ def earlier(root, tmp_path, monkeypatch):
         (["-o", "out.html/page.html"], "out.html"),
     ],
 )
-def test_bad_input_fails_before_a_kernel_starts(overdisp, earlier, monkeypatch, flags, words):
-    monkeypatch.setattr(page, "run_one", lambda job: pytest.fail("a kernel was started"))
+def test_bad_input_fails_before_the_long_work(overdisp, earlier, monkeypatch, flags, words):
+    monkeypatch.setattr(page, "make_page", lambda *_: pytest.fail("the page was begun"))
     status, out, err = overdisp(*earlier, *flags)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert words in err
 
 
-def test_a_failed_run_spares_the_earlier_report(overdisp, earlier, monkeypatch, tmp_path_factory):
-    broken = tmp_path_factory.mktemp("template") / "template.md"
-    broken.write_text(page.TEMPLATE.read_text().replace("from overdisp_core", "from absent"))
-    monkeypatch.setattr(page, "TEMPLATE", broken)
+def test_a_failed_run_spares_the_earlier_report(overdisp, earlier, monkeypatch):
+    monkeypatch.setattr(figures, "svg", lambda *_: 1 / 0)
     status, _, err = overdisp(*earlier)
-    assert (status, err.count("\n")) == (2, 1)
+    assert (status, err) == (2, "overdisp: The report could not be made: division by zero\n")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
-def test_an_interrupted_run_leaves_no_kernel(earlier):
-    command = [sys.executable, "-m", "overdisp_core.tools.cli", *earlier, "--samples", "100000"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        kernels = []
-        while not kernels and process.poll() is None:
-            time.sleep(0.2)
-            with suppress(psutil.NoSuchProcess):
-                children = psutil.Process(process.pid).children()
-                kernels = [child for child in children if "ipykernel_launcher" in child.cmdline()]
-        process.send_signal(signal.SIGTERM)
-        err = process.communicate(timeout=60)[1]
-    assert (process.returncode, err) == (130, "overdisp: interrupted\n")
-    assert kernels
-    assert not psutil.wait_procs(kernels, timeout=5)[1]
+def test_an_interrupted_run_spares_the_earlier_report(overdisp, earlier, monkeypatch):
+    monkeypatch.setattr(od, "envelope", lambda *_: signal.raise_signal(signal.SIGTERM))
+    assert overdisp(*earlier) == (130, "", "overdisp: interrupted\n")
 
 
-def test_no_progress_bar_reaches_a_notebook(tmp_path):
-    from overdisp_core.replication.notebooks import load
-    from overdisp_core.replication.runner import run_one
-
-    (file := tmp_path / "bar.py").write_text("# %%\nimport tqdm\n_ = list(tqdm.trange(3))\n")
-    assert run_one(load(file)).notebook.cells[0].outputs == []
+def test_a_warning_about_the_file_is_on_the_page_without_its_folder(overdisp, tmp_path):
+    (file := tmp_path / "a.csv").write_text("plot,y\na,4\nb,9\nc,2\nd,7\nTotal,22\n")
+    status, _, err = overdisp("report", file, "y ~ 1", "--samples", "39", "-o", tmp_path / "a.html")
+    text = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert (status, err.count("\n")) == (0, 1)
+    assert "Caution: Row 5, with the label 'Total'" in BeautifulSoup(text, "html.parser").get_text()
+    assert tmp_path.name not in text

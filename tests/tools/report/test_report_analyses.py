@@ -85,10 +85,10 @@ def test_nothing_is_found_in_noise(noise, formula):
     assert [claim.verdict for claim in conclusions.claims(analysis)] == [conclusions.UNCLEAR] * 2
 
 
-def test_the_words_give_the_means_of_the_groups():
+def test_the_words_give_the_means_of_the_groups(in_words):
     table = pd.DataFrame({"y": [1, 3, 2, 2, 5, 7, 6, 6] * 5, "diet": list("aaaabbbb") * 5})
     analysis = Analysis(table, "y ~ diet", {})
-    (said,) = effects.sentences(analysis, *covariates(analysis))
+    said = in_words(analysis).select_one(".panels > div p").get_text()
     assert said.startswith("The mean of y is 2.00 where diet is a, and 6.00 where it is b.")
     assert "The ratio is 3.00 (" in said
     (claim,) = conclusions.claims(analysis)
@@ -99,19 +99,20 @@ def test_the_words_give_the_means_of_the_groups():
 
 
 @pytest.mark.parametrize("order", ["abc", "cab", "bca"])
-def test_the_extremes_of_a_factor_are_compared_by_tukeys_method(order):
+def test_the_extremes_of_a_factor_are_compared_by_tukeys_method(order, in_words):
     y = np.repeat([4, 9, 16], 20) + np.repeat([2, 3, 4], 20) * np.resize([-1, 1], 60)
     analysis = Analysis(pd.DataFrame({"y": y, "f": np.repeat(list(order), 20)}), "y ~ f", {})
     assert analysis.best == "Poisson"
-    (said,) = effects.sentences(analysis, *covariates(analysis))
+    said = in_words(analysis).select_one(".panels > div p").get_text()
     factor = np.exp(3.3145 * np.sqrt((1 / 80 + 1 / 320) / 2))  # R's qtukey(0.95, 3, Inf)
     assert f"The ratio is 4.00 ({4 / factor:.2f} to {4 * factor:.2f}, allowing" in said
 
 
-def test_one_row_that_makes_most_of_pearsons_statistic_is_named(noise):
-    assert sections._outlier(od.fit("y ~ x", noise)) is None
+def test_one_row_that_makes_most_of_pearsons_statistic_is_named(noise, in_words):
+    assert sections.outlier(od.fit("y ~ x", noise)) is None
     noise.loc[17, "y"] = 80
-    assert sections._outlier(od.fit("y ~ x", noise)).startswith("Row 17 ")
+    assert sections.outlier(od.fit("y ~ x", noise)).row == 17
+    assert "Row 17 of the data" in in_words(Analysis(noise, "y ~ x", {})).get_text()
 
 
 def test_a_score_is_drawn_only_at_its_whole_values(noise):
@@ -171,4 +172,4 @@ def test_subgroups_are_named_only_if_the_formula_lacks_them():
     ticks, formula = public("ticks"), "TICKS ~ C(YEAR) + HEIGHT"
     assert likeness(Analysis(ticks, formula, {}, "LOCATION")).group == "BROOD"
     assert likeness(nested := Analysis(ticks, f"{formula} + (1 | LOCATION/BROOD)", {})) is None
-    assert "BROOD" in sections.data(nested)._repr_html_()
+    assert "BROOD" in sections.columns(nested)

@@ -31,7 +31,7 @@ def test_ruff(path):
         input=nbformat.writes(load(path).notebook),
         cwd=ROOT,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
     )
     assert result.returncode == 0, result.stdout + result.stderr
 

@@ -108,7 +108,8 @@ def page(case, **parameters):
     text, values = read(case, **parameters)
     assert not re.search(r"⟦|%:|\}`|\bnan\b|Where we differ|Against the published", text)
     # A misspelt name in a condition would drop its paragraph without a word.
-    conditions = [m for m in MARK.findall(cases_in()[case].read_text()) if re.match("(el)?if ", m)]
+    marks = MARK.findall(cases_in()[case].read_text("utf-8"))
+    conditions = [mark for mark in marks if re.match("(el)?if ", mark)]
     names = re.findall(r"[a-z][\w.]*", re.sub(r'".*?"', "", " ".join(conditions)))
     assert set(names) - set(values) <= {"if", "elif", "and", "or", "not"}
     report = text.partition("## What to report")[2].partition("## What to remember")[0]
@@ -136,7 +137,7 @@ def test_the_report_follows_the_data(case, truth, saved):
     text, report, _ = page(case, data_file=saved(table(case, truth)))
     patterns = zip(TRUTHS, REPORTS[case], strict=True)
     assert [other for other, pattern in patterns if re.search(pattern, report)] == [truth], report
-    source = flat(cases_in()[case].read_text())
+    source = flat(cases_in()[case].read_text("utf-8"))
     assert [words for words in ORIGINAL_ONLY[case] if words not in source] == []
     assert [words for words in ORIGINAL_ONLY[case] if words in text] == []
 

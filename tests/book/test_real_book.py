@@ -1,6 +1,7 @@
 """The real case studies and chapters. They are run afresh, once, for all the tests here."""
 
 import re
+from types import SimpleNamespace
 from zipfile import ZipFile
 
 import pytest
@@ -11,25 +12,43 @@ from site_checks import search, site_faults
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.ledger import read_ledger
 from overdisp_core.replication.passages import select
+from overdisp_core.tools.cli import main
 from overdisp_core.tools.publishing import book
 
 pytestmark = pytest.mark.book
 
 
 @pytest.fixture(scope="module")
-def draft(root):
-    return book.execute(root)
+def build(root, tmp_path_factory):
+    """Runs `overdisp book`, as `make book` does, and keeps its status, its draft and its site."""
+    seen, render = SimpleNamespace(), book.render
+
+    def watched(draft, *arguments):
+        seen.draft, seen.built = draft, render(draft, *arguments)
+        return seen.built
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(root)
+        patch.setattr(book, "render", watched)
+        seen.status = main(["book", "--out", str(tmp_path_factory.mktemp("book"))])
+    assert hasattr(seen, "built"), "the command stopped early; see its error output"
+    return seen
 
 
 @pytest.fixture(scope="module")
-def built(draft, tmp_path_factory):
-    return book.render(draft, tmp_path_factory.mktemp("book"))
+def draft(build):
+    return build.draft
+
+
+@pytest.fixture(scope="module")
+def built(build):
+    return build.built
 
 
 @pytest.fixture(scope="module")
 def articles(built):
     files = {name: built.folder / f"{name}.html" for name in built.docnames}
-    return {name: BeautifulSoup(f.read_text(), "html.parser").article for name, f in files.items()}
+    return {name: BeautifulSoup(f.read_bytes(), "html.parser").article for name, f in files.items()}
 
 
 def test_every_row_of_the_ledgers_passes_its_check(draft):
@@ -49,8 +68,9 @@ def test_every_number_under_what_to_report_is_guarded(draft, case):
     assert numbers - {row.id for row in read_ledger()} == set()
 
 
-def test_the_book_builds_without_a_problem(built):
-    assert built.problems == []
+def test_the_book_builds_without_a_problem(build):
+    assert build.built.problems == []
+    assert build.status == 0
 
 
 def test_every_page_is_sound_in_a_browser(built, browser):

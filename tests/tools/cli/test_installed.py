@@ -1,6 +1,7 @@
 """The package as a user has it: installed from a wheel, and used away from the clone."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -20,14 +21,18 @@ def installed(root, tmp_path_factory):
     subprocess.run([*pip, "--target", folder / "site", *folder.glob("*.whl")], check=True)
     path = os.pathsep.join([str(folder / "site/bin"), os.environ["PATH"]])
     env = {**os.environ, "PYTHONPATH": str(folder / "site"), "PATH": path}
-    return lambda *command: subprocess.run(
-        command, cwd=home, env=env, capture_output=True, text=True
-    )
+
+    def run(program, *arguments):
+        # Windows would look for the program on this process's PATH.
+        command = [shutil.which(program, path=path), *arguments]
+        return subprocess.run(command, cwd=home, env=env, capture_output=True, text=True)
+
+    return run
 
 
 def test_the_wheel_carries_its_own_files(installed):
     code = "from overdisp_core.replication.files import bundled as b; import sys\n"
-    code += "print(*(b(name).resolve(strict=True) for name in sys.argv[1:]), sep='\\n')"
+    code += "print(*(b(name).resolve(strict=True).as_posix() for name in sys.argv[1:]), sep='\\n')"
     names = ["data/published.csv", "book/references.bib", "casestudies/pumps.md"]
     result = installed(sys.executable, "-c", code, *names)
     found = [line.rpartition("/site/overdisp_core/")[2] for line in result.stdout.splitlines()]
@@ -49,8 +54,8 @@ def test_papermill_runs_a_case_outside_the_clone(installed, tmp_path):
         *("-p", "family", "nb1", "-p", "simulations", "19"),
     )
     assert result.returncode == 0, result.stderr
-    assert "analysed with a negative binomial (NB1) model" in out.read_text()
-    assert "probably worse" not in out.read_text()
+    assert "analysed with a negative binomial (NB1) model" in out.read_text("utf-8")
+    assert "probably worse" not in out.read_text("utf-8")
 
 
 def test_one_changed_count_fails_verification(installed, root, tmp_path):

@@ -175,7 +175,7 @@ def _stand_out(cells: pd.Series, rows: Rows) -> bool:
     inside = np.isin(np.arange(len(cells)), rows)
     own, others = cells[inside], cells[~inside].dropna()
     if own.isna().all():
-        return len(others) >= 0.9 * (~inside).sum()
+        return bool(len(others) >= 0.9 * (~inside).sum())
     if not all(isinstance(cell, str) for cell in own.dropna()) or own.isin(others).any():
         return False
     shared = others.duplicated(keep=False).mean() > 0.8

@@ -10,10 +10,10 @@ from ..design.columns import check_choice
 from ..result.fit import Fit, record
 from ..result.fitted import critical
 from ..result.groups import Effects
-from .results import axes, literal
+from .results import GUIDE, axes, literal
 from .style import COLOURS
 
-_MOST_LABELS = 40
+_MOST_LABELS = 40  # More would overlap.
 
 
 @quiet
@@ -29,7 +29,7 @@ def group_effects(fit: Fit, level: str | None = None, ax: Axes | None = None) ->
     place, reach = np.arange(len(table)), critical(0.05, np.inf) * table["sd"]
     ax.hlines(place, table["mean"] - reach, table["mean"] + reach, color=COLOURS[0], lw=1)
     ax.plot(table["mean"], place, "o", color=COLOURS[0], ms=3)
-    ax.axvline(0, color="black", lw=0.8, ls=":")
+    ax.axvline(0, **GUIDE)
     few = table.index if len(table) <= _MOST_LABELS else []
     names = [literal(":".join(map(str, k)) if isinstance(k, tuple) else k) for k in few]
     ax.set_yticks(place[: len(names)], names, fontsize="small")

@@ -14,6 +14,10 @@ from ..result.table import number
 from .style import COLOURS
 
 _BLUE, _RED, _GREY = COLOURS[0], COLOURS[1], "0.45"
+_LINES = ("-", "--", "-.", ":")
+GUIDE: dict[str, Any] = {"color": "black", "lw": 0.8, "ls": ":"}
+_CROWDED, _VERY_CROWDED = 200, 1000  # points, which hide each other unless they are drawn smaller
+_NEARLY_LINEAR, _NARROW, _WIDE = 3, 8, 300  # ratios of an axis's ends; a wide one has fewer ticks
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -31,40 +35,33 @@ def draw(result: Any, ax: Axes | None) -> Axes:
 
 def literal(text: object) -> str:
     """A name from the data, safe from being read as mathematics or hidden from a legend."""
-    return str(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
+    safe = str(text).replace("$", r"\$")
+    return f"\u200b{safe}" if safe.startswith("_") else safe
 
 
 def _log_axis(axis: Any) -> None:
     """Label a logarithmic axis with plain numbers."""
     low, high = axis.get_view_interval()
-    steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
-    axis.set_major_locator(
-        ticker.AutoLocator() if high < 3 * low else ticker.LogLocator(subs=steps)
-    )
+    steps = (1, 1.5, 2, 3, 5, 7) if high < _NARROW * low else (1, 2, 5)
+    logarithmic = ticker.LogLocator(subs=steps if high < _WIDE * low else (1,))
+    axis.set_major_locator(ticker.AutoLocator() if high < _NEARLY_LINEAR * low else logarithmic)
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def _band(ax: Axes, x: Any, t: pd.DataFrame, colour: str, label: str | None = None) -> None:
+    ax.fill_between(x, t["lower"], t["upper"], color=colour, alpha=0.18, lw=0, label=label)
+
+
 def _envelope(result: Any, ax: Axes) -> None:
     t = result.table
-    ax.fill_between(
-        t["quantile"], t["lower"], t["upper"], color=_BLUE, alpha=0.18, lw=0, label="envelope"
-    )
+    _band(ax, t["quantile"], t, _BLUE, "envelope")
     ax.plot(t["quantile"], t["median"], color=_BLUE, lw=1, ls="--")
-    size = 4 if len(t) < 200 else 2
-    for rows, marker, colour, label in (
-        (~t["outside"], "o", "0.15", "inside"),
-        (t["outside"], "x", _RED, "outside"),
-    ):
-        if rows.any():
-            ax.plot(
-                t["quantile"][rows],
-                t["observed"][rows],
-                marker,
-                color=colour,
-                ms=size + (marker == "x"),
-                label=label,
-            )
+    size = 4 if len(t) < _CROWDED else 2
+    if len(rows := t[~t["outside"]]):
+        ax.plot(rows["quantile"], rows["observed"], "o", color="0.15", ms=size, label="inside")
+    if len(rows := t[t["outside"]]):
+        ax.plot(rows["quantile"], rows["observed"], "x", color=_RED, ms=size + 1, label="outside")
     ax.set(xlabel="Half-normal quantile", ylabel=f"|{result._label} residual|")
     ax.legend(loc="upper left")
 
@@ -86,15 +83,9 @@ def _rootogram(result: Any, ax: Axes) -> None:
 def _mean_variance(result: Any, ax: Axes) -> None:
     t = result.table
     models = t.columns.drop(["mean", "observed", "n"])
-    for name, colour, style in zip(models, cycle(COLOURS), cycle(["-", "--", "-.", ":"])):
-        ax.plot(
-            t["mean"],
-            t[name],
-            style,
-            color=colour,
-            marker="_" if len(t) == 1 else "",
-            label=literal(name),
-        )
+    marker = "_" if len(t) == 1 else ""
+    for name, colour, style in zip(models, cycle(COLOURS), cycle(_LINES)):
+        ax.plot(t["mean"], t[name], style, color=colour, marker=marker, label=literal(name))
     ax.plot(t["mean"], t["observed"], "o", color="0.15", label="observed")
     ax.set(xlabel="Fitted mean", ylabel="Variance")
     if t[["mean", "observed"]].min().min() > 0:
@@ -109,19 +100,18 @@ def _by_size(result: Any, ax: Axes) -> None:
     ax.plot(rows["size"], rows["residual"] ** 2, ".", color=_GREY, alpha=0.6, label="clusters")
     ax.plot(t["size"], t["observed"], "s", color=_BLUE, label="averages")
     ax.plot(t["size"], t["model"], color=_RED, label=result._label)
-    ax.axhline(1, color="black", lw=0.8, ls=":")
+    ax.axhline(1, **GUIDE)
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     ax.set(xlabel="Cluster size", ylabel="Squared Pearson residual")
     ax.legend()
 
 
 def _profile(result: Any, ax: Axes) -> None:
-    ax.plot(result.table["value"], result.table["statistic"], color=_BLUE)
+    t = result.table
+    ax.plot(t["value"], t["statistic"], color=_BLUE)
     style: dict[str, Any] = {"color": _RED, "ls": "--", "lw": 1}
     if result._cutoff is None:  # the interval is not this curve's
-        ax.vlines(
-            result.conf_int(), 0, result.table["statistic"].max(), label="95% limits", **style
-        )
+        ax.vlines(result.conf_int(), 0, t["statistic"].max(), label="95% limits", **style)
     else:
         ax.axhline(result._cutoff, label="95% limit", **style)
     ax.set(xlabel=literal(result._label), ylabel="Twice the fall from the maximum")
@@ -150,22 +140,17 @@ def _mixing(result: Any, ax: Axes) -> None:
     ax.vlines(t["point"][finite], 0, t["probability"][finite], color=_BLUE, lw=2)
     ax.plot(t["point"][finite], t["probability"][finite], "o", color=_BLUE)
     for point, probability in t.loc[~finite, ["point", "probability"]].to_numpy():
-        side = float(point > 0)
-        label = f"{probability:.2f} at {'+' if side else '−'}∞"
-        ax.text(
-            0.02 + 0.96 * side, 0.95, label, transform=ax.transAxes, ha="right" if side else "left"
-        )
+        x, side, sign = (0.98, "right", "+") if point > 0 else (0.02, "left", "−")
+        ax.text(x, 0.95, f"{probability:.2f} at {sign}∞", transform=ax.transAxes, ha=side)
     ax.margins(x=0.15)
     ax.set(xlabel="Random effect, on the scale of the link", ylabel="Probability", ylim=(0, None))
 
 
 def _convexity(result: Any, ax: Axes) -> None:
     t = result.table
-    ax.fill_between(
-        t["mean"], t["lower"], t["upper"], color=_BLUE, alpha=0.18, lw=0, label="no mixing"
-    )
+    _band(ax, t["mean"], t, _BLUE, "no mixing")
     ax.plot(t["mean"], t["C"], color=_RED, label="data")
-    ax.axhline(1, color="black", lw=0.8, ls=":")
+    ax.axhline(1, **GUIDE)
     ax.set(xlabel=result._label, ylabel="C", yscale="log")
     _log_axis(ax.yaxis)
     ax.legend()
@@ -176,7 +161,7 @@ def _added_variable(result: Any, ax: Axes) -> None:
     line = np.array([x.min(), x.max()])
     ax.plot(x, y, "o", color=_GREY, ms=4, alpha=0.7)
     ax.plot(line, result.slope * line, color=_RED, label=f"slope {result.slope:.2f}")
-    ax.axhline(0, color="black", lw=0.8, ls=":")
+    ax.axhline(0, **GUIDE)
     ax.set(xlabel=f"{literal(result._label)}, adjusted", ylabel="Squared residual, adjusted")
     ax.legend()
 
@@ -188,7 +173,7 @@ def _means(result: Any, ax: Axes) -> None:
     *others, last = keys.columns
     levels = pd.Index(keys[last].unique())
     series = keys[others].drop_duplicates().to_numpy(object) if others else [()]
-    styles = zip(series, cycle(COLOURS), cycle(["-", "--", "-.", ":"]), cycle("osD^v"))
+    styles = zip(series, cycle(COLOURS), cycle(_LINES), cycle("osD^v"))
     in_a_series = np.zeros(len(data), bool)
 
     def scatter(rows: Any, shift: float, colour: str) -> None:
@@ -196,7 +181,7 @@ def _means(result: Any, ax: Axes) -> None:
         if not result._curve:  # spread the points a little, and leave out levels not shown
             x = levels.get_indexer(x).astype(float)
             x = np.where(x < 0, np.nan, x + shift + 0.1 / len(series) * np.sin(np.arange(len(x))))
-        size, alpha = (4, 0.4) if len(data) < 1000 else (2, 0.15)
+        size, alpha = (4, 0.4) if len(data) < _VERY_CROWDED else (2, 0.15)
         ax.plot(x, y, "o", color=colour, ms=size, alpha=alpha, mew=0)
 
     for k, (values, colour, style, marker) in enumerate(styles):
@@ -207,7 +192,7 @@ def _means(result: Any, ax: Axes) -> None:
         in_a_series |= rows
         scatter(rows, shift, colour)
         if result._curve:
-            ax.fill_between(levels, own["lower"], own["upper"], color=colour, alpha=0.18, lw=0)
+            _band(ax, levels, own, colour)
             ax.plot(levels, own["mean"], style, color=colour, label=literal(label))
         else:
             x = np.arange(len(levels)) + shift

@@ -21,6 +21,8 @@ from ..models.summation import over_counts
 from .truths import truth
 
 _NB2, _ONE = FAMILIES["nb2"], np.ones(1)
+_TAIL = 1e-10  # the probability of the largest counts, which a sum leaves out
+_NO_SCORE = 1e-20  # score² / information, at which α is within about 1e-10 of the root
 
 
 @quiet
@@ -91,14 +93,13 @@ def limiting_alpha(
     log_mu = Jet(np.log(np.atleast_1d(np.asarray(means, float))))
     blocks = [
         (y, inside * np.exp(family.log_density(y, _ONE, eta).value))
-        for y, inside in over_counts(0.0, family.quantile(1 - 1e-10, _ONE, eta), family.cost)
+        for y, inside in over_counts(0.0, family.quantile(1 - _TAIL, _ONE, eta), family.cost)
     ]
 
     def expected_score(log_alpha: Array) -> tuple[Array, Array]:
         working = {"mean": log_mu, "dispersion": Jet.variable("a", log_alpha)}
-        f = sum(
-            ((_NB2.log_density(y, _ONE, working) * p).linear(np.sum) for y, p in blocks), Jet(0.0)
-        )
+        terms = (_NB2.log_density(y, _ONE, working) * p for y, p in blocks)
+        f = sum((term.linear(np.sum) for term in terms), Jet(0.0))
         return f.grad["a"], f.hess["a", "a"]
 
-    return float(np.exp(decreasing_root(expected_score, np.log([alpha]), 1e-20)[0]).item())
+    return float(np.exp(decreasing_root(expected_score, np.log([alpha]), _NO_SCORE)[0]).item())

@@ -25,14 +25,15 @@ from ..models.mixtures import check_count
 from ..models.variances import PowerVariance
 from .truths import truth
 
+_LARGEST_SAMPLE = 100_000  # counts; the samples of a study are held in memory many at a time
+
 
 def _draw(
     means: ArrayLike, alpha: float, mixing: str, rng: np.random.Generator, count: int
 ) -> Array:
     family, eta = truth(mixing, means, alpha)
-    return family.sample(
-        rng, np.ones(1), {**eta, "mean": Jet(np.tile(eta["mean"].value, (count, 1)))}
-    )
+    log_means = Jet(np.tile(eta["mean"].value, (count, 1)))
+    return family.sample(rng, np.ones(1), {**eta, "mean": log_means})
 
 
 @quiet
@@ -132,27 +133,24 @@ def study(
     rows = []
     for (model, own), pieces in zip(specified, zip(*results, strict=True), strict=True):
         fits = Many(model, own, Summary.join(list(pieces)), pd.RangeIndex(n))
-        good = fits.params[term].notna() & fits.bse[term].notna()
-        estimate, dispersion, ends = (
-            fits.params[term][good],
-            fits.dispersion[good],
-            fits.conf_int()[good],
-        )
-        covered = (ends["lower", term] <= target) & (target <= ends["upper", term])
-        known = dispersion.dropna()
-        rows.append(
-            {
-                "bias": estimate.mean() - target,
-                "sd": estimate.std(),
-                "se": fits.bse[term][good].mean(),
-                "coverage": covered.mean(),
-                "mean dispersion": known.mean(),
-                "median dispersion": known.median(),
-                "boundary": (known == 0).mean(),
-                "failed": int((~good).sum()),
-            }
-        )
+        rows.append(_performance(fits, term, target))
     return pd.DataFrame(rows, list(analyses))
+
+
+def _performance(fits: Many, term: str, target: float) -> dict[str, float]:
+    good = fits.params[term].notna() & fits.bse[term].notna()
+    estimate, ends = fits.params[term][good], fits.conf_int()[good]
+    dispersion = fits.dispersion[good].dropna()
+    return {
+        "bias": estimate.mean() - target,
+        "sd": estimate.std(),
+        "se": fits.bse[term][good].mean(),
+        "coverage": ((ends["lower", term] <= target) & (target <= ends["upper", term])).mean(),
+        "mean dispersion": dispersion.mean(),
+        "median dispersion": dispersion.median(),
+        "boundary": (dispersion == 0).mean(),
+        "failed": int((~good).sum()),
+    }
 
 
 def _tabulate(y: Array) -> tuple[Array, Array]:
@@ -174,11 +172,9 @@ def _three_fits(samples: Array) -> Array:
         {"family": "nb2", "method": EQL(form="i", zeros="shift")},
         {"family": PowerVariance(power=2), "method": EQL(form="i", zeros="logs")},
     )
-    results = []
+    results, table = [], pd.DataFrame(index=range(y.shape[1]))
     for options in analyses:
-        model, design = specify_without_response(
-            "~ 1", pd.DataFrame(index=range(y.shape[1])), **options
-        )
+        model, design = specify_without_response("~ 1", table, **options)
         found = summarise(solve(model, design, y, weights), design, len(y))
         level = model.family.parameters[0].link.predictor(found.dispersion)
         eta = {"mean": Jet(found.params[:, 0]), "dispersion": Jet(level)}
@@ -218,28 +214,17 @@ def variance_function_study(
     >>> round(float(cell["re_mean_gamma"]), 6)
     1.0
     """
-    check_count(size, "size", 100_000)
+    check_count(size, "size", _LARGEST_SAMPLE)
     limits.check_replicates(n, 9, least=2)
     draw = partial(_draw, np.full(size, mean), c, mixing)
-    results = np.concatenate(
-        run_random(draw, _three_fits, n, size, seed, n_jobs, "samples"), axis=2
-    )
+    chunks = run_random(draw, _three_fits, n, size, seed, n_jobs, "samples")
+    results = np.concatenate(chunks, axis=2)
     good = np.isfinite(results).all(axis=(0, 1))
     criterion, fitted, variance = results[..., good].transpose(1, 0, 2)
-    cell = dict(
-        zip(
-            ("minus_loglik", "minus_q_quadratic", "minus_q_gamma"),
-            criterion.mean(axis=1),
-            strict=True,
-        )
-    )
-    for name, values, target in (
-        ("mean", fitted, mean),
-        ("variance", variance, mean + c * mean**2),
-    ):
-        error = ((values - target) ** 2).mean(axis=1)
-        cell |= {
-            f"re_{name}_quadratic": error[0] / error[1],
-            f"re_{name}_gamma": error[0] / error[2],
-        }
+    criteria = ("minus_loglik", "minus_q_quadratic", "minus_q_gamma")
+    cell = dict(zip(criteria, criterion.mean(axis=1), strict=True))
+    for name, errors in (("mean", fitted - mean), ("variance", variance - (mean + c * mean**2))):
+        likelihood, quadratic, gamma = (errors**2).mean(axis=1)
+        cell[f"re_{name}_quadratic"] = likelihood / quadratic
+        cell[f"re_{name}_gamma"] = likelihood / gamma
     return pd.Series({**cell, "failed": (~good).sum()})

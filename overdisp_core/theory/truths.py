@@ -15,27 +15,22 @@ from ..models.links import LOG
 from ..models.registry import FAMILIES
 from ..models.zeros import ExtraZeros
 
+_MIXINGS = ("gamma", "lognormal", "inverse-gaussian", "zero-inflated")
+
 
 def truth(mixing: str, means: ArrayLike, alpha: float) -> tuple[Family, Eta]:
     """The Poisson mixture whose multiplier has mean 1 and variance α, and its predictors."""
-    check_choice(
-        "mixing distribution", mixing, ("gamma", "lognormal", "inverse-gaussian", "zero-inflated")
-    )
+    check_choice("mixing distribution", mixing, _MIXINGS)
     mu = np.atleast_1d(np.asarray(means, float))
     if not (mu.size and np.all(np.isfinite(mu) & (mu > 0))):
         raise InputError("The means must be positive numbers.")
     if not (isinstance(alpha, Real) and 0 <= alpha < np.inf):
         raise InputError(f"alpha must be a number, at least zero; got {alpha!r}.")
-    log_mu, log_alpha, log_inflation = (
-        np.log(mu),
-        LOG.predictor(np.full(1, alpha)),
-        np.log1p([alpha]),
-    )
+    log_mu, log_alpha = np.log(mu), LOG.predictor(np.full(1, alpha))
+    log_inflation = np.log1p([alpha])
     if mixing == "lognormal":
-        eta = {
-            "mean": log_mu - log_inflation / 2,
-            "dispersion": LOG.predictor(np.sqrt(log_inflation)),
-        }
+        sigma = np.sqrt(log_inflation)
+        eta = {"mean": log_mu - log_inflation / 2, "dispersion": LOG.predictor(sigma)}
         return FAMILIES["poisson-lognormal"], constants(eta)
     if mixing == "zero-inflated":  # the multiplier is 0 or 1 + α
         eta = {"mean": log_mu + log_inflation, "zero": log_alpha}

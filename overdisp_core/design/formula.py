@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import formulaic
 from formulaic.parser.algos import tokenize
@@ -22,12 +23,7 @@ from .expansion import check_terms, expand
 from .expression import QUOTED, Expression, is_defined, parse
 
 _WORD = re.compile(rf"{QUOTED}|(?<![\w.)\]])\.(?![\w.])|(?<![\w.])[^\W\d][\w.]*|\^")
-_INSIDE = r"(?:`[^`]*`|\([^()]*\)|[^()`|])"
-_RANDOM = re.compile(
-    rf"(?:^|\+)\s*\((?P<effect>{_INSIDE}+)\|\|?(?P<labels>{_INSIDE}+)\)\s*(?=[-+]|$)"
-    rf"|{QUOTED}|\w\((?:{_INSIDE}|\|)*\)"
-)
-_AS_FACTOR = re.compile(r"(?:factor|as\.factor|C)\(([^()]*)\)")
+_AS_FACTOR = re.compile(r"^\s*(?:factor|as\.factor|C)\s*(?=\()")
 NOT_OURS = (
     "Only random intercepts are fitted here, at one level or two nested ones. For more, use lme4 "
     "or glmmTMB in R."
@@ -61,15 +57,50 @@ def spelt_out(text: str, columns: Collection[str], not_in_dot: Collection[str] =
     return _WORD.sub(rewrite, text.strip())
 
 
+def _tokens(text: str) -> Iterator[Token]:
+    """formulaic's tokens. It would count the brackets in a call's strings, so it sees none."""
+    hidden = re.sub(
+        QUOTED, lambda m: m[0] if m[0][0] == "`" else re.sub(r"[][()`]", "_", m[0]), text
+    )
+    for token in tokenize(hidden):
+        if token.kind is not Token.Kind.OPERATOR:
+            token.token = text[token.source_end + 1 - len(token.token) : token.source_end + 1]
+        yield token
+
+
+def _outermost(text: str) -> Iterator[Token]:
+    """The tokens that no brackets enclose, the outer brackets among them."""
+    depth = 0
+    for token in _tokens(text):
+        bracket = token.token if token.kind is Token.Kind.CONTEXT else None
+        depth -= bracket in (")", "]")
+        if depth == 0:
+            yield token
+        depth += bracket in ("(", "[")
+
+
+def _cut(text: str, symbols: str) -> list[str]:
+    """The text, cut before each outermost operator that starts with one of the symbols."""
+    operators = (token for token in _outermost(text) if token.kind is Token.Kind.OPERATOR)
+    cuts = [token.source_start for token in operators if text[token.source_start] in symbols]
+    return [text[a:b] for a, b in pairwise([0, *cuts, len(text)])]
+
+
+def _bare(text: str) -> str:
+    """The text without any parentheses around the whole of it."""
+    text = text.strip()
+    enclosed = [token.token for token in _outermost(text)] == ["(", ")"]
+    return _bare(text[1:-1]) if enclosed else text
+
+
 @lru_cache(256)
 def halves(text: str) -> tuple[str, ...]:
     """The text, cut at each ~ between its terms."""
     with explained(text):
-        operators = [token for token in tokenize(text) if token.kind is Token.Kind.OPERATOR]
+        operators = [token for token in _tokens(text) if token.kind is Token.Kind.OPERATOR]
     spans = (range(token.source_start, token.source_end + 1) for token in operators)
     cuts = [at for span in spans for at in span if text[at] == "~"]
-    starts = [0, *(cut + 1 for cut in cuts)]
-    return tuple(text[a:b].strip() for a, b in zip(starts, [*cuts, None], strict=True))
+    return tuple(text[a + 1 : b].strip() for a, b in pairwise([-1, *cuts, len(text)]))
 
 
 def split(formula: object) -> tuple[str, str]:
@@ -90,21 +121,41 @@ def without_groups(text: str) -> tuple[str, list[tuple[str, ...]]]:
     """The fixed terms; and for each random intercept, the columns that label its groups."""
     if "|" not in text:
         return text, []
-    groups: list[tuple[str, ...]] = []
-
-    def remove(match: re.Match[str]) -> str:
-        if match["effect"] is None:
-            return match[0]
-        if match["effect"].strip() != "1":
-            raise InputError(f"{match[0].strip(' +')} has a random slope. {NOT_OURS}")
-        outer: tuple[str, ...] = ()
-        for level in re.findall(r"(?:`[^`]*`|[^/`])+", match["labels"]):
-            names = re.findall(r"`([^`]*)`|([^:`\s]+)", _AS_FACTOR.sub(r"\1", level))
-            groups.append(outer := (*outer, *(ticked or plain for ticked, plain in names)))
-        return ""
-
-    fixed = _RANDOM.sub(remove, text).strip().removeprefix("+").strip()
+    with explained(text):
+        fixed, groups = _without_groups(text)
     return fixed or "1", list(dict.fromkeys(groups))
+
+
+@lru_cache(256)
+def _without_groups(text: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
+    """Take out each (1 | g) that is added. Any other bar stays, for `read_terms` to refuse."""
+    fixed = ""
+    groups: list[tuple[str, ...]] = []
+    for summand in _cut(text, "+-"):
+        term = re.sub(r"^[+\s]*", "", summand).strip()
+        inside = _bare(term)
+        if inside == term:
+            fixed += summand
+        elif len(sides := _cut(inside, "|")) == 2 and sides[0] and sides[1].strip("|"):
+            if _bare(sides[0]) != "1":
+                raise InputError(f"{term} has a random slope. {NOT_OURS}")
+            groups += _levels(sides[1].lstrip("|"))
+        else:
+            rest, found = _without_groups(inside)
+            fixed += summand.replace(inside, rest) if rest or not found else ""
+            groups += found
+    return fixed.strip().removeprefix("+").strip(), tuple(groups)
+
+
+def _levels(labels: str) -> Iterator[tuple[str, ...]]:
+    """The columns that label each level of groups: a/b:c gives (a,) and then (a, b, c)."""
+
+    def operands(text: str, operator: str) -> list[str]:
+        return [_bare(_AS_FACTOR.sub("", x.lstrip(operator))) for x in _cut(text, operator)]
+
+    outer: tuple[str, ...] = ()
+    for level in operands(_bare(labels), "/"):
+        yield (outer := (*outer, *(name.strip("`") for name in operands(level, ":"))))
 
 
 def responses(left: str) -> list[Expression]:
@@ -122,7 +173,7 @@ def read_terms(text: str) -> Terms:
     known: dict[str, tuple[str, Expression]] = {}
     words = []
     with explained(text):
-        for token in tokenize(text):
+        for token in _tokens(text):
             word = token.token
             if token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
                 found = parse(word) if token.kind is Token.Kind.PYTHON else Expression.column(word)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,13 @@ from ..common.arrays import Array, Index
 from ..errors import InputError, warn
 from . import columns, formula, response
 from .coding import Coding, Part
+from .columns import Columns, Sample
+from .expression import Expression
 from .groups import Grouping, nested
 from .rows import take
 from .specification import Specification, own_column
 
-_MOST_REPEATS = 5_000_000
+_MOST_REPEATS = 5_000_000  # Knots and means need no more rows than these to respect frequencies.
 
 
 @dataclass(frozen=True)
@@ -115,74 +117,21 @@ def build_design(
     """
     outcomes = formula.responses(left)
     read_by_response = formula.columns_used(outcomes, table.columns)
-    taken = {*read_by_response, *not_in_dot, *(v for v in options.values() if isinstance(v, str))}
-    labelling = [name for names in random for name in names]
-    taken.update(labelling)
-    terms = {
-        name: formula.read_terms(formula.spelt_out(side, table.columns, taken))
-        for name, side in sides.items()
-    }
-    if outcomes[0].name in (e.name for e in terms["mean"].expressions.values()):
-        warn(f"The response {outcomes[0].name!r} is also a term, and is fitted to itself.")
-    every = (e for side in terms.values() for e in (*side.expressions.values(), *side.offsets))
-    uses = formula.columns_used(every, table.columns)
-    used = {name: columns.column(table, name) for name in (*read_by_response, *uses, *labelling)}
-    given = {role: columns.option(table, value, role) for role, value in options.items()}
-    frame, left_out = pd.DataFrame(used, table.index, copy=False), {}
+    labels = [name for names in random for name in names]
+    named = [value for value in options.values() if isinstance(value, str)]
+    taken = {*read_by_response, *labels, *named, *not_in_dot}
+    terms, uses = _read_sides(sides, table.columns, taken, outcomes[0])
 
-    def leave_out(rows: Array, reason: str) -> Array:
-        nonlocal frame, given
-        if rows.any():
-            left_out[reason] = int(rows.sum())
-            frame, given = frame[~rows], {role: values[~rows] for role, values in given.items()}
-        if len(frame) == 0:
-            why = "; ".join(f"{n:,} had {reason}" for reason, n in left_out.items())
-            raise InputError(f"No rows are left to fit: {why or 'the table is empty'}.")
-        return ~rows
+    sample = Sample(table, [*read_by_response, *uses, *labels], options)
+    y, weights, success = _observations(sample, outcomes, whole)
+    groupings, cluster = _groups(sample, random)
+    typed, sources = _covariates(sample, uses, options)
+    frame = pd.DataFrame(typed, sample.index, copy=not columns.COPY_ON_WRITE)
 
-    leave_out(columns.gaps([*used.values(), *given.values()], len(table)), "gaps")
-    weights = np.ones(1)
-    if "weights" in given:
-        weights = response.frequencies(given["weights"])
-        weights = weights[leave_out(weights == 0, "zero weight")]
-    outcome = {name: columns.without_strays(frame[name], table[name]) for name in read_by_response}
-    outcome_frame = pd.DataFrame(outcome, frame.index, copy=False)
-    y, trials, success = response.read(outcomes, outcome_frame, given, whole)
-    if trials is not None:
-        kept = leave_out(trials == 0, "no trials")
-        y, weights = y[kept], take(weights, kept)
-        given["trials"] = pd.Series(trials[kept], frame.index)
-        if "exposure" in given:
-            raise InputError("exposure= is for counts. With trials, give its log as offset=.")
-
-    groupings = [Grouping.of(frame[list(names)], f"(1 | {':'.join(names)})") for names in random]
-    if "group" in given:
-        groupings.append(Grouping.of(given["group"].to_frame(), "group="))
-    cluster = Grouping.of(given["cluster"].to_frame(), "cluster=") if "cluster" in given else None
-
-    sources: dict[str, Any] = {}
-    typed = {}
-    for name in uses:
-        declared = uses[name] == {"factor"}
-        values = frame[name] if declared else columns.without_strays(frame[name], table[name])
-        typed[name] = columns.covariate(values, declared)
-    for role in (role for role in ("trials", "exposure", "offset") if role in given):
-        source = options.get(role, ())
-        sources[role] = source if np.isscalar(source) else own_column(role)
-        if isinstance(name := sources[role], str):
-            typed.setdefault(name, given[role])
-    frame = pd.DataFrame(typed, frame.index, copy=not columns.COPY_ON_WRITE)
-
-    @cache
-    def repeated() -> pd.DataFrame:
-        """Each row as often as it was observed, or in proportion to that if there are millions."""
-        share = min(1, (_MOST_REPEATS + len(y)) / weights.sum())
-        times = np.ceil(weights * share).astype(int)
-        return frame if times.max() == 1 else frame.iloc[np.repeat(np.arange(len(y)), times)]
-
-    codings = {name: Coding.learn(side, frame, repeated) for name, side in terms.items()}
+    repeated = cache(partial(_repeated, frame, weights))
+    codings = {name: Coding.learn(side, typed, repeated) for name, side in terms.items()}
     specification = Specification(codings, sources, uses)
-    predictors = specification.at(frame)
+    predictors = specification.at(typed)
     return Design(
         response=left,
         y=y,
@@ -191,10 +140,82 @@ def build_design(
         parts=predictors.parts,
         frame=frame,
         specification=specification,
-        proportions=trials is not None,
-        cluster=cluster.codes if cluster else None,
+        proportions="trials" in sample.given,
+        cluster=cluster,
         groupings=nested(groupings),
         random="".join(f" + (1 | {':'.join(map(formula.quoted, names))})" for names in random),
-        left_out=left_out,
+        left_out=sample.left_out,
         success=success,
     )
+
+
+def _read_sides(
+    sides: dict[str, str], names: pd.Index, not_in_dot: set[str], outcome: Expression
+) -> tuple[dict[str, formula.Terms], dict[str, set[str]]]:
+    """Each predictor's terms; and the columns that they read, with the ways they use them."""
+    terms = {
+        name: formula.read_terms(formula.spelt_out(side, names, not_in_dot))
+        for name, side in sides.items()
+    }
+    if outcome.name in (e.name for e in terms["mean"].expressions.values()):
+        warn(f"The response {outcome.name!r} is also a term, and is fitted to itself.")
+    every = (e for side in terms.values() for e in (*side.expressions.values(), *side.offsets))
+    return terms, formula.columns_used(every, names)
+
+
+def _observations(
+    sample: Sample, outcomes: list[Expression], whole: bool
+) -> tuple[Array, Array, str | None]:
+    """The counts, their frequencies and any word for a success. Rows that hold none are dropped."""
+    weights = np.ones(1)
+    if "weights" in sample.given:
+        weights = response.frequencies(sample.given["weights"])
+        weights = weights[sample.leave_out(weights == 0, "zero weight")]
+    y, trials, success = response.read(outcomes, sample, whole)
+    if trials is None:
+        return y, weights, success
+    sample.given["trials"] = pd.Series(trials, sample.index, copy=False)
+    kept = sample.leave_out(trials == 0, "no trials")
+    if "exposure" in sample.given:
+        raise InputError("exposure= is for counts. With trials, give its log as offset=.")
+    return y[kept], take(weights, kept), success
+
+
+def _groups(
+    sample: Sample, random: Sequence[tuple[str, ...]]
+) -> tuple[list[Grouping], Array | None]:
+    """The groups of each random intercept, and each row's cluster."""
+    given = sample.given
+    groupings = [
+        Grouping.of([sample.used[name] for name in names], f"(1 | {':'.join(names)})")
+        for names in random
+    ]
+    if "group" in given:
+        groupings.append(Grouping.of([given["group"]], "group="))
+    cluster = Grouping.of([given["cluster"]], "cluster=").codes if "cluster" in given else None
+    return groupings, cluster
+
+
+def _covariates(
+    sample: Sample, uses: dict[str, set[str]], options: dict[str, Any]
+) -> tuple[Columns, dict[str, Any]]:
+    """The columns that the predictors read, typed; and where trials, exposure and offset are."""
+    typed = Columns({}, sample.index)
+    sources: dict[str, Any] = {}
+    for name, use in uses.items():
+        declared = use == {"factor"}
+        values = sample.used[name] if declared else sample.column(name)
+        typed[name] = columns.covariate(values, declared)
+    for role in (role for role in ("trials", "exposure", "offset") if role in sample.given):
+        source = options.get(role, ())
+        sources[role] = source if np.isscalar(source) else own_column(role)
+        if isinstance(sources[role], str):
+            typed.setdefault(sources[role], sample.given[role])
+    return typed, sources
+
+
+def _repeated(frame: pd.DataFrame, weights: Array) -> pd.DataFrame | None:
+    """Each row as often as it was observed, or in proportion to that if there are millions."""
+    share = min(1, (_MOST_REPEATS + len(frame)) / weights.sum())
+    times = np.ceil(weights * share).astype(int)
+    return None if times.max() == 1 else frame.iloc[np.repeat(np.arange(len(frame)), times)]

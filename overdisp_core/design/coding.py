@@ -19,7 +19,7 @@ from formulaic.utils.cast import as_columns
 from ..common import limits
 from ..common.arrays import ALL, Array, Index, Values
 from ..errors import InputError
-from .columns import refuse
+from .columns import LEVELS_LISTED, Frame, refuse
 from .expression import Expression, State
 from .formula import Terms, explained
 from .functions import Factor
@@ -27,6 +27,8 @@ from .rows import take
 
 Block = tuple[Term, float, tuple[tuple[str, bool], ...]]
 """Some columns of a term: a multiplier, and each variable with whether it loses one column."""
+Repeated = Callable[[], pd.DataFrame | None]
+"""Gives each row as many times as it was observed, unless that is once for all."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,10 @@ class Variable:
     condition: bool = False
 
     @classmethod
-    def learn(
-        cls, expression: Expression, frame: pd.DataFrame, repeated: Callable[[], pd.DataFrame]
-    ) -> Variable:
+    def learn(cls, expression: Expression, frame: Frame, repeated: Repeated) -> Variable:
         state: State = {}
         value = expression.evaluate(frame, state)
-        if state and (whole := repeated()) is not frame:  # knots and means respect frequencies
+        if state and (whole := repeated()) is not None:  # knots and means respect frequencies
             expression.evaluate(whole, state := {})
         about = getattr(value, "__formulaic_metadata__", None)
         if isinstance(value, Factor):
@@ -106,17 +106,23 @@ class Variable:
     def width(self, reduced: bool) -> int:
         return len(self.labels) - reduced
 
-    def at(self, frame: pd.DataFrame, strict: bool) -> Any:
+    def at(self, frame: Frame, strict: bool) -> Any:
         """Each row's position among the levels, with -1 for a new one; or else the columns."""
         value = self.expression.evaluate(frame, self.state)
         if self.contrasts is None:
             columns = [value] if self.labels == [None] else as_columns(value).values()
-            return [np.broadcast_to(np.asarray(c, float), len(frame)) for c in columns]
-        value = pd.Series(value.values if isinstance(value, Factor) else value).array
-        codes = pd.Index(self.labels).get_indexer(value)
+            return [
+                np.broadcast_to(np.asarray(column, float), len(frame.index)) for column in columns
+            ]
+        value = value.values if isinstance(value, Factor) else value
+        value = (value if isinstance(value, pd.Series) else pd.Series(value)).array
+        if isinstance(value, pd.Categorical) and value.categories.tolist() == self.labels:
+            codes = value.codes.astype(np.intp)
+        else:
+            codes = pd.Index(self.labels).get_indexer(value)
         if strict and codes.min() < 0:
             problem = f"{self.expression.name} has a level that the fit did not see"
-            refuse(codes < 0, value, frame.index, problem, f"It saw {self.labels[:20]}.")
+            refuse(codes < 0, value, frame.index, problem, f"It saw {self.labels[:LEVELS_LISTED]}.")
         return codes
 
     def columns(self, value: Any, reduced: bool) -> Iterator[tuple[str, Array, Index]]:
@@ -128,8 +134,12 @@ class Variable:
         elif self.width(reduced):
             pattern = self.contrasts.get_factor_format(self.labels, reduced)
             pattern = "{name}" if self.condition and reduced else pattern
-            coding = self.contrasts.get_coding_matrix(self.labels, reduced)
-            for label, column in zip(coding.columns, coding.to_numpy(float).T, strict=True):
+            if self.contrasts == TreatmentContrasts():  # without the cost of formulaic's table
+                labels, matrix = self.labels[reduced:], np.eye(len(self.labels))[reduced:]
+            else:
+                coding = self.contrasts.get_coding_matrix(self.labels, reduced)
+                labels, matrix = coding.columns, coding.to_numpy(float).T
+            for label, column in zip(pd.Index(labels), matrix, strict=True):
                 yield pattern.format(name=name, field=label), np.append(column, np.nan), value
 
 
@@ -141,10 +151,7 @@ class Coding:
     offsets: tuple[Variable, ...]
 
     @classmethod
-    def learn(
-        cls, terms: Terms, frame: pd.DataFrame, repeated: Callable[[], pd.DataFrame]
-    ) -> Coding:
-        """``repeated`` gives the frame with each row as many times as it was observed."""
+    def learn(cls, terms: Terms, frame: Frame, repeated: Repeated) -> Coding:
         with explained(terms.text):
             found = {
                 key: Variable.stand_in(e) or Variable.learn(e, frame, repeated)
@@ -152,7 +159,7 @@ class Coding:
             }
             # Bases and blocks take long to make for a large model, so first count what they hold.
             for least in _least_blocks(terms.terms, found):
-                cls(terms.text, found, least, ())._check_size(len(frame), "at least ")
+                cls(terms.text, found, least, ())._check_size(len(frame.index), "at least ")
             found |= {
                 key: Variable.learn(e, frame, repeated)
                 for key, e in terms.expressions.items()
@@ -169,7 +176,7 @@ class Coding:
                 for term, scale, variables in _blocks(terms.terms, spanning - conditions)
             )
             coding = max(replace(coding, blocks=blocks), coding, key=lambda c: sum(c._widths()))
-        coding._check_size(len(frame))
+        coding._check_size(len(frame.index))
         return coding
 
     @property
@@ -197,10 +204,10 @@ class Coding:
                 "not the formula."
             )
 
-    def at(self, frame: pd.DataFrame, strict: bool = True) -> Part:
+    def at(self, frame: Frame, strict: bool = True) -> Part:
         """The design of these rows. Unless ``strict``, what is undefined is NaN."""
         varies = any(variables for _, _, variables in self.blocks)
-        X = np.empty((len(frame) if varies else 1, sum(self._widths())), order="F")
+        X = np.empty((len(frame.index) if varies else 1, sum(self._widths())), order="F")
         names: list[str] = []
         terms: dict[str, tuple[frozenset[str], tuple[str, ...]]] = {}
         with explained(self.formula):
@@ -217,6 +224,7 @@ class Coding:
                 if (label := ":".join(self._factors(term))) != "1":
                     earlier = terms[label][1] if label in terms else ()
                     terms[label] = frozenset(self._factors(term)), (*earlier, *names[first:])
+        X = X[:, : len(names)]  # A user's own contrasts may have fewer columns than the levels.
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"Two coefficients would be called {twice!r}. Rename that column.")

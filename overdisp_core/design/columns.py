@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,18 @@ from ..errors import InputError, warn
 from .spelling import as_numbers, have_a_unit
 
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_LISTED, LEVELS_LISTED = 25, 20  # as many choices, and levels, as a message has room for
+
+
+class Columns(dict[str, pd.Series]):
+    """Columns with one index. They are read like a DataFrame's, without its overhead."""
+
+    def __init__(self, columns: dict[str, pd.Series], index: pd.Index) -> None:
+        super().__init__(columns)
+        self.index = index
+
+
+Frame: TypeAlias = pd.DataFrame | Columns
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -34,7 +48,7 @@ def as_frame(data: Any) -> pd.DataFrame:
             data = pd.DataFrame({column.name: column.to_numpy() for column in data})
         except (ValueError, TypeError) as error:
             raise InputError(f"The data do not form a table: {error}.") from error
-    if not all(isinstance(name, str) for name in data.columns):
+    if not all(isinstance(name, str) for name in data.columns.tolist()):
         data = data.rename(columns=str)
     return data
 
@@ -44,7 +58,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     names = [str(choice) for choice in choices]
     folded = {choice.casefold(): choice for choice in names}
     close = [folded[c] for c in difflib.get_close_matches(str(name).casefold(), folded, n=1)]
-    listed = ", ".join(map(repr, names[:25])) + (", …" if len(names) > 25 else "")
+    listed = ", ".join(map(repr, names[:_LISTED])) + (", …" if len(names) > _LISTED else "")
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} The choices are {listed}.")
 
@@ -57,19 +71,20 @@ def check_choice(kind: str, name: object, choices: Iterable[str]) -> None:
 
 def refuse(bad: Any, values: Any, index: pd.Index, problem: str, remedy: str = "") -> None:
     """Raise an error that names the first rows where ``bad`` holds, if there are any."""
-    if not np.any(bad):
+    if not np.count_nonzero(bad):
         return
     rows = np.flatnonzero(np.broadcast_to(bad, len(index)))
     first = np.broadcast_to(np.asarray(values), len(index))[rows[:3]].tolist()
     shown = ", ".join(f"{index[i]} ({v!r:.40})" for i, v in zip(rows, first, strict=False))
     more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
-    raise InputError(f"{problem} in row{'s' * (len(rows) > 1)} {shown}{more}. {remedy}".strip())
+    noun = "rows" if len(rows) > 1 else "row"
+    raise InputError(f"{problem} in {noun} {shown}{more}. {remedy}".strip())
 
 
-def column(table: pd.DataFrame, name: str) -> pd.Series:
+def column(table: Frame, name: str) -> pd.Series:
     """One column by name. An empty string in it is a gap."""
-    if name not in table.columns:
-        raise unknown("column", name, table.columns)
+    if name not in table:
+        raise unknown("column", name, table)
     values = table[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"The table has more than one column named {name!r}. Rename them.")
@@ -77,28 +92,49 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _without_blanks(values: pd.Series) -> pd.Series:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        blanks = _blanks(values.cat.categories)
-        return values.cat.remove_categories(blanks) if blanks else values
     if values.dtype.kind not in "OU":
         return values
+    factor = isinstance(values.dtype, pd.CategoricalDtype)
     with suppress(TypeError):  # Cells such as lists have no distinct values.
-        if blanks := _blanks(values.unique()):
-            return values.mask(values.isin(blanks))
+        distinct = (values.dtype.categories if factor else values.unique()).tolist()
+        if blanks := [cell for cell in distinct if isinstance(cell, str) and not cell.strip()]:
+            return (
+                values.cat.remove_categories(blanks) if factor else values.mask(values.isin(blanks))
+            )
     return values
 
 
-def _blanks(distinct: Any) -> list[str]:
-    return [cell for cell in distinct.tolist() if isinstance(cell, str) and not cell.strip()]
+class Sample:
+    """The columns that a fit reads and the arrays that it was given, in the rows still in use."""
 
+    def __init__(self, table: pd.DataFrame, names: Iterable[str], options: dict[str, Any]) -> None:
+        self.table, self.index = table, table.index
+        self.used = {name: column(table, name) for name in names}
+        self.given = {role: option(table, value, role) for role, value in options.items()}
+        self.left_out: dict[str, int] = {}
+        self.leave_out(gaps([*self.used.values(), *self.given.values()], len(table)), "gaps")
 
-def without_strays(kept: pd.Series, whole: pd.Series) -> pd.Series:
-    """The rows in use as numbers, if the column is text only because of rows that were dropped."""
-    if len(kept) == len(whole) or kept.dtype.kind not in "OU" or kept.dtype == "category":
+    def leave_out(self, rows: Array, reason: str) -> Array:
+        """Drop these rows, and say which are kept."""
+        kept = ~rows
+        if rows.any():
+            self.left_out[reason], self.index = int(rows.sum()), self.index[kept]
+            for each in (self.used, self.given):
+                for key, v in each.items():
+                    each[key] = pd.Series(v.array[kept], self.index, v.dtype, v.name, copy=False)
+        if len(self.index) == 0:
+            why = "; ".join(f"{n:,} had {reason}" for reason, n in self.left_out.items())
+            raise InputError(f"No rows are left to fit: {why or 'the table is empty'}.")
         return kept
-    if types.infer_dtype(kept) != "string" or (parsed := as_numbers(kept)) is None:
-        return kept
-    return parsed if as_numbers(whole.dropna().astype(str)) is None else kept
+
+    def column(self, name: str) -> pd.Series:
+        """As numbers, if the column is text only because of rows that were dropped."""
+        kept = self.used[name]
+        if not self.left_out or kept.dtype.kind not in "OU" or kept.dtype == "category":
+            return kept
+        if types.infer_dtype(kept) != "string" or (parsed := as_numbers(kept)) is None:
+            return kept
+        return parsed if as_numbers(self.table[name].dropna().astype(str)) is None else kept
 
 
 def aligned(value: Any, data: Any, table: pd.DataFrame, role: str) -> Any:
@@ -107,7 +143,7 @@ def aligned(value: Any, data: Any, table: pd.DataFrame, role: str) -> Any:
         isinstance(data, Mapping) and any(isinstance(v, pd.Series) for v in data.values())
     )
     if not isinstance(value, pd.Series) or not labelled or value.index.equals(table.index):
-        return getattr(value, "array", value) if isinstance(value, pd.Series) else value
+        return value.array if isinstance(value, pd.Series) else value
     shared = table.index.isin(value.index) if value.index.nlevels == table.index.nlevels else False
     numbered = value.index.equals(pd.RangeIndex(len(table)))
     by_label = value.index.is_unique and (np.all(shared) or (np.any(shared) and not numbered))
@@ -120,16 +156,16 @@ def aligned(value: Any, data: Any, table: pd.DataFrame, role: str) -> Any:
     return (value.reindex(table.index) if by_label else value).array
 
 
-def option(table: pd.DataFrame, value: Any, role: str) -> pd.Series:
+def option(table: Frame, value: Any, role: str) -> pd.Series:
     """An argument that is a column's name, an array or one number, as a column."""
     if isinstance(value, str):
         return column(table, value)
-    if np.ndim(value) > 1 or (np.ndim(value) == 1 and len(value) != len(table)):
+    if np.shape(value) not in ((), table.index.shape):
         raise InputError(
-            f"{role} must be a column's name or one value for each of the {len(table):,} rows; "
-            f"it has shape {np.shape(value)}."
+            f"{role} must be a column's name or one value for each of the {len(table.index):,} "
+            f"rows; it has shape {np.shape(value)}."
         )
-    values = value if np.ndim(value) else np.full(len(table), value)
+    values = value if np.ndim(value) else np.full(len(table.index), value)
     return _without_blanks(pd.Series(values, table.index, name=role, copy=True))
 
 
@@ -140,7 +176,7 @@ def gaps(every: Iterable[pd.Series], rows: int) -> Array:
         if values.dtype.kind == "f" and values.dtype != np.float64:  # Arrow parts NaN from NA
             found |= np.isnan(values.to_numpy(dtype=float, na_value=np.nan))
         else:
-            found |= values.isna().to_numpy()
+            found |= np.asarray(values.array.isna())
     return found
 
 
@@ -148,7 +184,7 @@ def numbers(values: pd.Series, label: str) -> Array:
     """A column without gaps as finite floats."""
     if values.dtype.kind in "mMc":
         raise InputError(f"{label} has type {values.dtype}; it must hold real numbers.")
-    if not (types.is_numeric_dtype(values) or types.is_bool_dtype(values)):
+    if not (types.is_numeric_dtype(values.dtype) or types.is_bool_dtype(values.dtype)):
         parsed = pd.to_numeric(values.astype(object), errors="coerce")
         refuse(parsed.isna(), values, values.index, f"{label} must be numeric, but has text")
         values = parsed
@@ -162,6 +198,8 @@ def covariate(values: pd.Series, declared_factor: bool) -> pd.Series:
     name, dtype = values.name, values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories()
+    if dtype in (np.float64, np.int64):
+        return values
     if types.is_object_dtype(dtype):
         values = values.infer_objects()
         if types.infer_dtype(values) in ("decimal", "mixed-integer-float"):
@@ -171,20 +209,20 @@ def covariate(values: pd.Series, declared_factor: bool) -> pd.Series:
     if types.is_integer_dtype(values) and (values.dtype.kind == "i" or values.max() < 2**63):
         return values.astype(np.int64)
     if types.is_numeric_dtype(values) and values.dtype.kind != "c":
-        return values if dtype == np.float64 else values.astype(float)
+        return values.astype(float)
     is_date = values.dtype.kind in "mM" or types.infer_dtype(values) in ("date", "datetime")
     if is_date and not declared_factor:
         raise InputError(
             f"Column {name!r} holds dates or durations. Convert it to a number, such as days "
             f"since the start, or write C({name}) to treat it as a factor."
         )
-    codes, levels = pd.factorize(values.astype(object))
-    text = pd.Series([str(level) for level in levels], dtype=object)
+    codes, distinct = values.array.factorize()
+    levels = [str(level) for level in distinct.astype(object)]
     if not declared_factor:
-        _check_not_numbers(values, text, codes)
-        _check_not_misspelt(name, text)
-    factor = pd.Categorical(text, categories=sorted(set(text)))
-    return pd.Series(factor.take(codes), values.index, name=name)
+        _check_not_numbers(values, levels, codes)
+        _check_not_misspelt(name, levels)
+    ordered, place = np.unique(np.array(levels, object), return_inverse=True)
+    return pd.Series(pd.Categorical.from_codes(place[codes], ordered), values.index, name=name)
 
 
 def like(values: pd.Series, fitted: pd.Series) -> pd.Series:
@@ -194,7 +232,7 @@ def like(values: pd.Series, fitted: pd.Series) -> pd.Series:
         levels, values = fitted.cat.categories, values.astype(object)
         values = values.where(values.isin(levels), values.map(str))
         problem = f"{label} has a level that the fit did not see"
-        seen = f"It saw {', '.join(map(repr, levels[:20]))}."
+        seen = f"It saw {', '.join(map(repr, levels[:LEVELS_LISTED]))}."
         refuse(~values.isin(levels), values, values.index, problem, seen)
         return values.astype(fitted.dtype)
     x = numbers(values, label)
@@ -206,21 +244,21 @@ def like(values: pd.Series, fitted: pd.Series) -> pd.Series:
     return pd.Series(x.astype(fitted.dtype) if exact else x, values.index)
 
 
-def _check_not_misspelt(name: object, levels: pd.Series) -> None:
+def _check_not_misspelt(name: object, levels: list[str]) -> None:
     """Levels that differ only in case, padding or a final full stop are probably one level."""
-    plain = levels.str.normalize("NFKC").str.casefold().str.strip().str.rstrip(".")
-    twins = levels[plain.duplicated(keep=False)]
-    if len(twins):
+    plain = [unicodedata.normalize("NFKC", v).casefold().strip().rstrip(".") for v in levels]
+    times = Counter(plain)
+    if twins := [level for level, key in zip(levels, plain, strict=True) if times[key] > 1]:
         warn(
             f"Column {name!r} has levels that look alike and are fitted as different ones: "
             f"{', '.join(map(repr, twins[:6]))}. Correct them, or write C({name}) if they differ."
         )
 
 
-def _check_not_numbers(values: pd.Series, levels: pd.Series, codes: Array) -> None:
+def _check_not_numbers(values: pd.Series, levels: list[str], codes: Array) -> None:
     """A column of numbers with a stray word must not pass for a factor."""
     name = values.name
-    numeric = pd.to_numeric(levels.str.replace(",", "."), errors="coerce").notna().to_numpy()
+    numeric = pd.notna(pd.to_numeric([v.replace(",", ".") for v in levels], errors="coerce"))
     advice = f"write C({name if str(name).isidentifier() else f'`{name}`'}) if it is a factor"
     if numeric.all():
         message = f"Column {name!r} holds numbers as text, and is fitted as a factor."

@@ -10,9 +10,8 @@ import ast
 import builtins
 import re
 from collections.abc import Callable, Container, Iterator
-from copy import deepcopy
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import count
 from types import CodeType
 from typing import Any
@@ -20,7 +19,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .functions import FUNCTIONS, MAKES_FACTOR, STATEFUL
+from .columns import Frame
+from .functions import ELEMENTWISE, FUNCTIONS, MAKES_FACTOR, STATEFUL
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 # Python's words for the logical operators bind as loosely as R's symbols do.
@@ -67,17 +67,30 @@ class Expression:
                         return width
         return 0
 
-    def uses(self) -> Iterator[tuple[str, str]]:
+    @lru_cache(4096)  # noqa: B019
+    def uses(self) -> tuple[tuple[str, str], ...]:
         """Each name that could be a column, with its use: "factor", "step" or "number"."""
-        return _uses(self.tree, "number", _bound(self.tree))
+        return tuple(_uses(self.tree, "number", _bound(self.tree)))
 
-    def evaluate(self, frame: pd.DataFrame, state: State) -> Any:
+    @cached_property
+    def _arithmetic(self) -> bool:
+        """Whether arrays, which are much quicker, give what pandas' columns would."""
+        nodes = (node for node in ast.walk(self.tree) if isinstance(node, ast.expr))
+        return all(
+            isinstance(node, ast.BinOp | ast.UnaryOp | ast.Name | ast.Constant)
+            or ast.unparse(getattr(node, "func", node)).removeprefix("np.") in ELEMENTWISE
+            for node in nodes
+        )
+
+    def evaluate(self, frame: Frame, state: State) -> Any:
         """Its value in each row. Whatever ``state`` lacks is learnt from these rows."""
         if isinstance(self.tree, ast.Name):
             return frame[self.tree.id]
 
-        def column(name: str, as_it_is: bool) -> pd.Series:
-            values = frame[name].reset_index(drop=True)
+        def column(name: str, as_it_is: bool) -> Any:
+            values = frame[name]
+            as_array = self._arithmetic and isinstance(values.dtype, np.dtype)
+            values = values.to_numpy() if as_array else values.reset_index(drop=True)
             return values if as_it_is or values.dtype.kind != "i" else values.astype(float)
 
         def kept(step: int, compute: Callable[[], Any]) -> Any:
@@ -85,7 +98,7 @@ class Expression:
                 return state[step]
             value = compute()
             numbers = np.isscalar(value) or isinstance(value, np.ndarray | pd.Series | list)
-            if numbers and np.shape(value)[:1] != (len(frame),):  # a statistic of the rows
+            if numbers and np.shape(value)[:1] != frame.index.shape:  # a statistic of the rows
                 state[step] = value
             return value
 
@@ -108,30 +121,42 @@ def parse(text: str) -> Expression:
             return found.replace(".", "_")
         return f" {_OPERATORS[found]} " if found in _OPERATORS else found
 
-    class Normal(ast.NodeTransformer):
-        def visit_Name(self, node: ast.Name) -> ast.expr:
-            return ast.Name(columns.get(node.id, node.id), node.ctx)
+    def normal(node: ast.AST) -> ast.AST:
+        """Columns under their own names, and logic that works row by row."""
+        match node := _rebuilt(node, normal):
+            case ast.Name(name) if name in columns:
+                return ast.Name(columns[name], node.ctx)
+            case ast.BoolOp(word, values):
+                op = ast.BitAnd() if isinstance(word, ast.And) else ast.BitOr()
+                return reduce(lambda a, b: ast.BinOp(a, op, b), values)
+        return ast.Invert() if isinstance(node, ast.Not) else node
 
-        def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
-            op = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
-            return reduce(lambda a, b: ast.BinOp(a, op, b), map(self.visit, node.values))
-
-        def visit_Not(self, node: ast.Not) -> ast.unaryop:
-            return ast.Invert()
-
-    tree = Normal().visit(ast.parse(f"({_NOT_PYTHON.sub(as_python, text)})", mode="eval").body)
+    tree: Any = normal(ast.parse(f"({_NOT_PYTHON.sub(as_python, text)})", mode="eval").body)
     return Expression(_name(tree), tree)
 
 
+def _rebuilt(node: ast.AST, change: Callable[[Any], ast.AST]) -> Any:
+    """A copy of the node, with each of its children changed."""
+
+    def changed(field: Any) -> Any:
+        if isinstance(field, list):
+            return [changed(item) for item in field]
+        return change(field) if isinstance(field, ast.AST) else field
+
+    return type(node)(**{name: changed(field) for name, field in ast.iter_fields(node)})
+
+
 def _name(tree: ast.expr) -> str:
-    if isinstance(tree, ast.Name):
-        return tree.id
-    for node in ast.walk(tree := deepcopy(tree)):
-        if isinstance(node, ast.Name):
-            node.id = _DOTTED.get(node.id, node.id) if node.id.isidentifier() else f"`{node.id}`"
-        elif isinstance(node, ast.keyword) and node.arg:
-            node.arg = _DOTTED.get(node.arg, node.arg)
-    return ast.unparse(tree)
+    return tree.id if isinstance(tree, ast.Name) else ast.unparse(_as_typed(tree))
+
+
+def _as_typed(node: ast.AST) -> ast.AST:
+    node = _rebuilt(node, _as_typed)
+    if isinstance(node, ast.Name):
+        node.id = _DOTTED.get(node.id, node.id) if node.id.isidentifier() else f"`{node.id}`"
+    elif isinstance(node, ast.keyword) and node.arg:
+        node.arg = _DOTTED.get(node.arg, node.arg)
+    return node
 
 
 def _called(node: ast.Call) -> str:
@@ -192,42 +217,55 @@ _HELPERS |= {"_isin": lambda x, constants: np.isin(x, _like(x, constants))}
 @lru_cache(4096)
 def _compile(tree: ast.expr, columns: frozenset[str]) -> CodeType:
     """The tree, with each step routed through the functions of `Expression.evaluate`."""
-    steps = count()
+    tree = _read_columns(tree, columns)
+    tree = _keep_what_is_learnt(tree, count(), _bound(tree))
+    tree = _operate_as_r_does(tree)
+    return compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
 
-    def call(function: str, *arguments: Any) -> ast.expr:
-        trees = [a if isinstance(a, ast.expr) else ast.Constant(a) for a in arguments]
-        return ast.Call(ast.Name(function, ast.Load()), trees, [])
 
-    def rewrite(node: Any, labels: bool) -> Any:
-        """Where values serve as ``labels``, whole numbers stay whole."""
-        if not isinstance(node, ast.AST):
-            return [rewrite(item, labels) for item in node] if isinstance(node, list) else node
-        if (name := _column_name(node)) in columns:
-            return call("_column", name, labels)
-        labels |= isinstance(node, ast.Call) and _called(node) in (*MAKES_FACTOR, "astype")
-        fields = {k: rewrite(v, labels or k == "slice") for k, v in ast.iter_fields(node)}
-        new: Any = type(node)(**fields)
-        match node:
-            case ast.Call(ast.Name(function)):
-                new.func = node.func  # a function, even if a column has its name
-                if function in STATEFUL:
-                    new.keywords.append(ast.keyword("_state", call("_state", next(steps))))
-            case ast.BinOp(op=op):
-                cast = "_truth" if isinstance(op, ast.BitAnd | ast.BitOr) else "_number"
-                new.left, new.right = call(cast, new.left), call(cast, new.right)
-            case ast.UnaryOp(op=op):
-                cast = "_truth" if isinstance(op, ast.Invert) else "_number"
-                new.operand = call(cast, new.operand)
-            case ast.Compare(ops=[ast.In()]):
-                new = call("_isin", new.left, *new.comparators)
-            case ast.Compare(ops=[ast.Eq() | ast.NotEq()], comparators=[ast.Constant()]):
-                new.comparators = [call("_like", new.left, *new.comparators)]
-        if isinstance(node, ast.Call | ast.Subscript | ast.Attribute) and not _bound(tree) & {
-            name for name, _ in _uses(node, "number", ())
-        }:
-            nothing = ast.arguments([], [], None, [], [], None, [])
-            return call("_kept", next(steps), ast.Lambda(nothing, new))
+def _call(function: str, *arguments: Any) -> ast.expr:
+    trees = [a if isinstance(a, ast.expr) else ast.Constant(a) for a in arguments]
+    return ast.Call(ast.Name(function, ast.Load()), trees, [])
+
+
+def _read_columns(node: ast.AST, columns: frozenset[str], labels: bool = False) -> Any:
+    """x becomes _column("x", labels). Where values serve as labels, whole numbers stay whole."""
+    if (name := _column_name(node)) in columns:
+        return _call("_column", name, labels)
+    labels |= isinstance(node, ast.Call) and _called(node) in (*MAKES_FACTOR, "astype")
+    subscript = getattr(node, "slice", None)
+    new = _rebuilt(node, lambda child: _read_columns(child, columns, labels or child is subscript))
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+        new.func = node.func  # a function, even if a column has its name
+    return new
+
+
+def _keep_what_is_learnt(node: ast.AST, steps: Iterator[int], bound: set[str]) -> Any:
+    """Number each step that may learn from the rows: mean(x) becomes _kept(0, lambda: mean(x))."""
+    new = _rebuilt(node, lambda child: _keep_what_is_learnt(child, steps, bound))
+    function = getattr(getattr(node, "func", None), "id", None)
+    if function == "_column" or not isinstance(node, ast.Call | ast.Subscript | ast.Attribute):
         return new
+    if function in STATEFUL:
+        new.keywords.append(ast.keyword("_state", _call("_state", next(steps))))
+    if any(name in bound for name, _ in _uses(node, "number", ())):
+        return new  # It has another value on each turn of a comprehension or call of a lambda.
+    no_arguments = ast.arguments([], [], None, [], [], None, [])
+    return _call("_kept", next(steps), ast.Lambda(no_arguments, new))
 
-    module = ast.Expression(rewrite(tree, False))
-    return compile(ast.fix_missing_locations(module), "<formula>", "eval")
+
+def _operate_as_r_does(node: ast.AST) -> Any:
+    """Give each operator the operands that R would: numbers, conditions, or text beside text."""
+    new = _rebuilt(node, _operate_as_r_does)
+    logical = isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr | ast.Invert)
+    cast = "_truth" if logical else "_number"
+    match new:
+        case ast.BinOp(left, op, right):
+            return ast.BinOp(_call(cast, left), op, _call(cast, right))
+        case ast.UnaryOp(op, operand):
+            return ast.UnaryOp(op, _call(cast, operand))
+        case ast.Compare(left, [ast.In()], [constants]):
+            return _call("_isin", left, constants)
+        case ast.Compare(left, [ast.Eq() | ast.NotEq()] as ops, [ast.Constant() as constant]):
+            return ast.Compare(left, ops, [_call("_like", left, constant)])
+    return new

@@ -163,6 +163,7 @@ FUNCTIONS: dict[str, Any] = {
     "TRUE": True,
     "FALSE": False,
 }
+ELEMENTWISE = ("I", "offset", "log", "log2", "log10", "log1p", "exp", "sqrt", "sin", "cos", "abs")
 MAKES_FACTOR = ("C", "factor", "as_factor", "relevel")
 STATEFUL: tuple[str, ...] = ("bs", "cc", "cr", "cs", "ns", "poly", "center", "scale", "standardize")
 STATEFUL += ("relevel", "as_numeric")

@@ -22,11 +22,12 @@ class Grouping:
     labels: pd.Index
 
     @classmethod
-    def of(cls, values: pd.DataFrame, role: str) -> Grouping:
+    def of(cls, values: list[pd.Series], role: str) -> Grouping:
         codes, labels = _keys(values).factorize(sort=True)
         if len(labels) < 2:
             raise InputError(f"{role} needs at least two different values, and has one.")
-        return cls(tuple(values), codes, labels.set_names(list(values)))
+        names = [column.name for column in values]
+        return cls(tuple(names), codes, labels.set_names(names))
 
     @property
     def name(self) -> str:
@@ -53,7 +54,7 @@ class Grouping:
 
     def find(self, table: pd.DataFrame) -> Array:
         """The group of each new row."""
-        keys = _keys(pd.DataFrame(self.labels_in(table)))
+        keys = _keys(list(self.labels_in(table).values()))
         codes = self.labels.get_indexer(keys)
         problem = f"{self.name!r} has a group that the fit did not see"
         remedy = "Without conditional=True, a prediction is for a new group."
@@ -61,8 +62,8 @@ class Grouping:
         return codes
 
 
-def _keys(values: pd.DataFrame) -> pd.Index:
-    return pd.MultiIndex.from_frame(values) if values.shape[1] > 1 else pd.Index(values.iloc[:, 0])
+def _keys(values: list[pd.Series]) -> pd.Index:
+    return pd.MultiIndex.from_arrays(values) if len(values) > 1 else pd.Index(values[0])
 
 
 def nested(groupings: list[Grouping]) -> tuple[Grouping, ...]:

@@ -15,9 +15,11 @@ _DEPENDENT = 1e-12  # a combination of columns this small, against its terms, is
 _REGULAR = 1e-4  # with no smaller eigenvalue, columns are fit to use as they are
 _SAFE = 1e-8  # with no smaller eigenvalue, X'X will do in place of a QR factorisation
 _OVERFLOWING, _MOST_DECADES = 1e200, 50  # beyond these, X'X and the units of X must be rescaled
-_WIDE = 24  # columns
+_WIDE = 24  # with more columns than these, it pays to keep a design sparse
 _LEANING = 0.3  # a column with less of its length outside the earlier ones is made orthogonal
 _ROUNDING = 1e-9  # of the terms of a sum
+_NO_PART = 1e-10  # a column with a smaller weight in a dependency takes no part in it
+_PRECISION = 1e-14  # of those weights, if the earlier columns are orthogonal
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def _independent(R: Array) -> tuple[list[int], Array, Array]:
             Q[:, r], U[r, j] = rest / length, length
             kept.append(j)
         else:
-            noise = max(1e-10, 1e-14 / U[np.arange(r), kept].min(initial=1))
+            noise = max(_NO_PART, _PRECISION / U[np.arange(r), kept].min(initial=1))
             direction = np.zeros(p)
             direction[kept], direction[j] = np.where(np.abs(mix) > noise, -mix, 0), 1
             null.append(direction)

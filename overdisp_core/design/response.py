@@ -9,10 +9,12 @@ from ..common import limits
 from ..common.arrays import Array
 from ..errors import InputError, warn
 from . import columns, formula
-from .columns import refuse
+from .columns import Sample, refuse
 from .expression import Expression
 from .functions import MAKES_FACTOR, Factor
 
+ROUNDING = 1e-8
+"""A count may be this far from a whole number, as after arithmetic in a spreadsheet."""
 _YES_NO = (("no", "yes"), ("n", "y"), ("false", "true"))
 _WEIGHTS = (
     "Weights are frequencies: the number of times that each row was observed. Where R has a rate "
@@ -33,7 +35,7 @@ def counts(values: pd.Series, label: str, if_fraction: str | None) -> Array:
     if if_fraction is None:
         return x
     rounded = np.rint(x)
-    fraction = np.abs(x - rounded) > 1e-8
+    fraction = np.abs(x - rounded) > ROUNDING
     refuse(fraction, x, values.index, f"{label} is not a whole number", if_fraction)
     return rounded
 
@@ -58,7 +60,7 @@ def check_counts(
                 f"The response {name!r} looks like a proportion. With trials it must be the "
                 "number of successes: multiply it by the trials."
             )
-    if weighted and np.any(np.abs(y - np.rint(y)) > 1e-8):
+    if weighted and np.any(np.abs(y - np.rint(y)) > ROUNDING):
         warn(f"The response {name!r} has fractions, and may be a rate. {_WEIGHTS}")
     return y
 
@@ -101,16 +103,16 @@ def is_binary(outcome: Expression, table: pd.DataFrame) -> bool:
 
 
 def read(
-    outcomes: list[Expression], frame: pd.DataFrame, given: dict[str, pd.Series], whole: bool
+    outcomes: list[Expression], sample: Sample, whole: bool
 ) -> tuple[Array, Array | None, str | None]:
     """The counts, their trials if any, and the word for a success if the response has words."""
-    weighted, values = "weights" in given, [_evaluate(outcome, frame) for outcome in outcomes]
-    names = [outcome.name for outcome in outcomes]
+    given, names = sample.given, [outcome.name for outcome in outcomes]
+    weighted, values = "weights" in given, [_evaluate(outcome, sample) for outcome in outcomes]
     if len(outcomes) == 2:
         if "trials" in given:
             raise InputError("Write cbind(successes, failures) without trials=.")
         y, failures = (check_counts(*pair, whole) for pair in zip(values, names, strict=True))
-        total = pd.Series(y + failures, frame.index)
+        total = pd.Series(y + failures, sample.index)
         return y, counts(total, f"cbind({', '.join(names)})", ""), None
     trials = None
     if "trials" in given:
@@ -123,17 +125,19 @@ def read(
     return check_counts(values[0], names[0], whole, trials, weighted), trials, success
 
 
-def _evaluate(outcome: Expression, frame: pd.DataFrame) -> pd.Series:
+def _evaluate(outcome: Expression, sample: Sample) -> pd.Series:
     if outcome.plain:
-        return outcome.evaluate(frame, {})
-    used = formula.columns_used([outcome], frame.columns)
-    typed = {name: columns.covariate(frame[name], used[name] == {"factor"}) for name in used}
+        return sample.column(outcome.name)
+    uses = formula.columns_used([outcome], sample.used)
+    typed = {
+        name: columns.covariate(sample.column(name), uses[name] == {"factor"}) for name in uses
+    }
     with formula.explained(outcome.name):
-        value = outcome.evaluate(pd.DataFrame(typed, frame.index), {})
+        value = outcome.evaluate(columns.Columns(typed, sample.index), {})
     if isinstance(value, Factor):
         value = pd.Categorical(value.values, value.seen()).rename_categories(str)
         if len(value.categories) != 2:
             raise InputError(f"The response {outcome.name!r} is a factor without just two levels.")
     if isinstance(value, dict) or np.ndim(value) > 1:
         raise InputError(f"The response {outcome.name!r} must be one numeric column.")
-    return pd.Series(getattr(value, "array", value), frame.index)
+    return pd.Series(getattr(value, "array", value), sample.index)

@@ -11,8 +11,8 @@ from ..common.arrays import ALL, Array, Index
 
 BLOCK = 16_384
 """Elements handled at once: few enough that every temporary array stays in the cache."""
+_PROBED = 4096  # enough rows to pass most checks, and few enough to cost nothing
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fall into step with no pattern in the rows
-
 
 Column = TypeVar("Column", bound=Array | None)
 
@@ -31,7 +31,7 @@ def positions(n: int, rows: Index) -> Array:
     return np.arange(n)[rows]
 
 
-def probe(n: int, count: int = 4096) -> Index:
+def probe(n: int, count: int = _PROBED) -> Index:
     """A fixed scatter of rows, on which a check that more rows cannot undo is made first."""
     if n <= count:
         return ALL

@@ -14,7 +14,9 @@ from ..errors import ConvergenceError
 from .rank import find_basis, outside, smallest_eigenvalue
 from .rows import blocks, in_blocks, probe
 
-_CONSTRAINTS = 1000
+_CONSTRAINTS = 1000  # rows that a linear program takes in at a time
+_PLAINLY_INDEPENDENT = 1e-8  # an eigenvalue of the scaled X'X that is far above rounding error
+_PLAINLY_PRESENT = 1e-12  # a share of a column's sum of squares that is above rounding error
 _FEASIBLE, _STRICT = 1e-9, 1e-7  # a margin may be this far below zero, and must be this far above
 
 
@@ -26,7 +28,8 @@ def plainly_regular(X: Array, inner: Array) -> Array:
     X, inner = X[rows], inner[:, rows]
     gram = (X.T * inner[:, None, :]) @ X
     share = np.einsum("rii->ri", gram) / np.einsum("ni,ni->i", X, X)
-    return (smallest_eigenvalue(gram) > 1e-8) & (share > 1e-12).all(axis=1)
+    independent = smallest_eigenvalue(gram) > _PLAINLY_INDEPENDENT
+    return independent & (share > _PLAINLY_PRESENT).all(axis=1)
 
 
 def separated_rows(X: Array, side: Array, present: Array) -> Array:
@@ -45,7 +48,8 @@ def separated_rows(X: Array, side: Array, present: Array) -> Array:
     T = T / np.max([np.abs(A[some] @ T).max(axis=0) for some in blocks(len(A))], axis=0)
     for some in blocks(len(A)):  # in place, to independent columns and rows of length one
         B = A[some] @ T
-        A[some, : T.shape[1]] = B / np.maximum(np.linalg.norm(B, axis=1, keepdims=True), 1e-300)
+        length = np.linalg.norm(B, axis=1, keepdims=True)
+        A[some, : T.shape[1]] = B / np.where(length > 0, length, 1)
     found[ends] = _strict(A[:, : T.shape[1]])
     return found
 

@@ -12,6 +12,7 @@ from ..common.arrays import Array
 from ..errors import InputError
 from . import columns
 from .coding import Coding, Part
+from .response import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Specification:
     uses: dict[str, set[str]]
     """The covariates, each with the ways in which the formulas use it."""
 
-    def at(self, frame: pd.DataFrame, strict: bool = True) -> Predictors:
+    def at(self, frame: columns.Frame, strict: bool = True) -> Predictors:
         """The predictors of complete rows, whose columns have the types that the fit saw."""
         parts = {name: coding.at(frame, strict) for name, coding in self.codings.items()}
         size = np.ones(1)
@@ -52,8 +53,8 @@ class Specification:
                 problem = f"{label} is zero or negative"
                 columns.refuse(size <= 0, size, frame.index, problem, "Leave those rows out.")
             if strict and role == "trials":
-                columns.refuse(size % 1 > 1e-8, size, frame.index, f"{label} is not a count")
-        return Predictors(parts, size, len(frame))
+                columns.refuse(size % 1 > ROUNDING, size, frame.index, f"{label} is not a count")
+        return Predictors(parts, size, len(frame.index))
 
     def overridden(self, roles: set[str], log_link: bool) -> Specification:
         """The specification with these of the trials, exposure and offset given afresh.

@@ -18,6 +18,8 @@ _UNIT = "%|[A-Z]{0,2}[$]|[£€¥₹]"
 _SPACE = "[ \u00a0\u202f]*"
 _DIGITS = "[-+\u2212]?[0-9.,][0-9.,' \u00a0\u202f]*"
 _AMOUNT = f"[-+\u2212]?(?:{_UNIT}){_SPACE}{_DIGITS}|{_DIGITS}(?:{_UNIT})"
+_BOUNDS = ("<", ">", "≤", "≥")  # <1% could be a stray value or the name of a class
+_MEASURE = re.compile(r"[-+]?[0-9][0-9.,]* *([^\W\d_][^\d\s]*)$")
 
 _SECTION = re.compile(r"[0-9]+[.,][1-9][0-9]{0,2}")  # as in 1.9, 1.10, 1.11
 _PADDED_OR_LONG = re.compile(r"0[0-9]+|[0-9]{16,}")
@@ -53,14 +55,14 @@ def without_unit(cells: pd.Series) -> pd.Series | None:
     return cells.str.replace(f"{_SPACE}(?:{_UNIT}){_SPACE}", "", regex=True)
 
 
-def have_a_unit(levels: pd.Series) -> bool:
+def have_a_unit(levels: list[str]) -> bool:
     """Whether most levels are like 25% or $20, or all of several are like 5 mg."""
-    signed = levels.str.fullmatch(_AMOUNT)
-    bounds = levels.str.match("[<>≤≥]")  # <1% could be a stray value or the name of a class
-    if signed.sum() > max(2 * (~signed & ~bounds).sum(), bounds.sum()):
+    signed = sum(re.fullmatch(_AMOUNT, level) is not None for level in levels)
+    bounds = sum(level.startswith(_BOUNDS) for level in levels)
+    if signed > max(2 * (len(levels) - signed - bounds), bounds):
         return True
-    units = levels.str.extract(r"^[-+]?[0-9][0-9.,]* *([^\W\d_][^\d\s]*)$", expand=False)
-    return len(levels) > 2 and units.notna().all() and units.nunique() == 1
+    units = {match and match[1] for match in map(_MEASURE.match, levels)}
+    return len(levels) > 2 and len(units) == 1 and None not in units
 
 
 def may_be_codes(numbers: Collection[str]) -> bool:

@@ -161,3 +161,21 @@ def test_fit_many_reads_responses_as_fit_does():
     assert_allclose(many.params.loc["r"], R["b ~ x"]["coef"], rtol=1e-6)
     with pytest.warns(od.OverdispWarning, match="another order"):
         od.fit_many("~ x", d.sort_values("x"), d[["y"]])
+
+
+def test_contrasts_with_fewer_columns_than_the_levels_allow():
+    d = mixed().assign(k=np.arange(200) % 3)
+    trend = od.fit("y ~ C(k, [[-1], [0], [1]])", d)
+    assert_allclose(trend.params, od.fit("y ~ I(k - 1)", d).params)
+
+
+def test_whole_numbers_stay_whole_as_labels():
+    fit = od.fit("y ~ I(k.astype(str))", mixed().assign(k=np.arange(200) % 2))
+    assert fit.params.index[1] == "I(k.astype(str))[T.1]"
+
+
+def test_a_formula_read_once_learns_afresh_from_each_table():
+    formula, d = "y ~ I(x - mean(x)) + log(t) + g", mixed()
+    for table in (d, d[d["g"] != d["g"].min()].assign(x=lambda d: d["x"] + 5)):
+        by_hand = table.assign(x=table["x"] - table["x"].mean(), t=np.log(table["t"]))
+        assert_allclose(od.fit(formula, table).params, od.fit("y ~ x + t + g", by_hand).params)

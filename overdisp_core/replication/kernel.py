@@ -1,10 +1,11 @@
 """A private Jupyter kernel in the running interpreter, which never outlives its notebook."""
 
+import asyncio
 import json
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event, Thread
@@ -19,15 +20,21 @@ from overdisp_core.errors import InputError
 
 _DEPTH, _DEEPEST = "OVERDISP_KERNEL_DEPTH", 3
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
-_LONGEST_SOCKET_PATH = 100
+_LONGEST_SOCKET_PATH = 100  # bytes; macOS allows 104, and a number is added
 
 
 @contextmanager
-def private_kernel(stop: Event, figures: bool) -> Iterator[AsyncKernelManager]:
-    """A kernel manager, not yet started. Once `stop` is set, its kernel is killed."""
-    with TemporaryDirectory(prefix="od-") as name:
-        folder = Path(name)
-        spec, clients = _spec(folder, figures), []
+def private_kernel(
+    stop: Event, figures: bool, variables: Mapping[str, str] | None = None
+) -> Iterator[AsyncKernelManager]:
+    """A kernel manager, not yet started. Once `stop` is set, its kernel is killed.
+
+    The kernel's environment also has these `variables`.
+    """
+    with closing(asyncio.new_event_loop()) as loop, TemporaryDirectory(prefix="od-") as name:
+        asyncio.set_event_loop(loop)
+        folder, spec = Path(name), _spec(Path(name), figures, variables or {})
+        clients: list[Any] = []
 
         class Specs(KernelSpecManager):
             def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
@@ -35,6 +42,8 @@ def private_kernel(stop: Event, figures: bool) -> Iterator[AsyncKernelManager]:
 
         class Manager(AsyncKernelManager):
             def client(self, **options: Any) -> Any:
+                if clients:  # papermill leaves each run's sockets open, and macOS allows only 256
+                    clients.pop().stop_channels()
                 clients.append(super().client(**options))
                 return clients[-1]
 
@@ -65,7 +74,7 @@ def private_kernel(stop: Event, figures: bool) -> Iterator[AsyncKernelManager]:
                 run_sync(manager.shutdown_kernel)(now=True)
 
 
-def _spec(folder: Path, figures: bool) -> KernelSpec:
+def _spec(folder: Path, figures: bool, variables: Mapping[str, str]) -> KernelSpec:
     depth = int(os.environ.get(_DEPTH, "0")) + 1
     if depth > _DEEPEST:
         raise InputError("reruns nest too deeply; a case may rerun itself only under ## Exercises")
@@ -86,6 +95,7 @@ def _spec(folder: Path, figures: bool) -> KernelSpec:
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
             "TQDM_DISABLE": "1",
             _DEPTH: str(depth),
+            **{k: v.replace("$", "$$") for k, v in variables.items()},  # Jupyter expands $NAME
         },
     )
 

@@ -1,18 +1,18 @@
 """Running notebooks through papermill, in parallel and in memory. Nothing is written here."""
 
-import asyncio
 import copy
 import logging
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
+from contextlib import contextmanager
 from dataclasses import dataclass
 from threading import Event
 
 import joblib
 import papermill
+from jupyter_client import AsyncKernelManager
 from nbformat import NotebookNode
 from nbformat.v4 import new_output
 from papermill.execute import remove_error_markers
@@ -45,25 +45,36 @@ class Run:
         return {entry.name: entry.value for entry in self.entries}
 
 
+@contextmanager
+def threads(count: int) -> Iterator[tuple[ThreadPoolExecutor, Event]]:
+    """Threads to run kernels in, and the event that kills those kernels on any way out."""
+    pool, stop = ThreadPoolExecutor(count), Event()
+    try:
+        yield pool, stop
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
 def run_all(jobs: Sequence[Job], progress: bool = True) -> list[Run]:
     """Run each job in a fresh kernel, one a core. A failure does not stop the others."""
+
+    def afresh(job: Job) -> Run:
+        with private_kernel(stop, job.figures) as kernel:
+            return execute(job, kernel)
+
     workers = max(1, min(len(jobs), joblib.cpu_count()))
     if progress:
         print(f"Notebooks to run: {len(jobs)}, {workers} at a time", file=sys.stderr)
-    stop = Event()
-    pool = ThreadPoolExecutor(workers)
-    try:
+    with threads(workers) as (pool, stop):
         slow_first = sorted(jobs, key=lambda job: not job.notebook.metadata.get("slow"))
-        futures = {id(job): pool.submit(_execute, job, stop) for job in slow_first}
+        futures = {id(job): pool.submit(afresh, job) for job in slow_first}
         for count, future in enumerate(as_completed(futures.values()), start=1):
             run = future.result()
             if progress:
                 state = "FAILED" if run.error else f"{run.seconds:.1f} s"
                 print(f"[{count}/{len(jobs)}] {run.job.name} {state}", file=sys.stderr)
         return [futures[id(job)].result() for job in jobs]
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
 
 
 def run_one(job: Job) -> Run:
@@ -74,36 +85,31 @@ def run_one(job: Job) -> Run:
     return run
 
 
-def _execute(job: Job, stop: Event) -> Run:
+def execute(job: Job, kernel: AsyncKernelManager) -> Run:
+    """Run a job in this kernel, which may have run others."""
     start = time.perf_counter()
     notebook, error = copy.deepcopy(job.notebook), None
     started: list[NotebookNode] = []  # papermill fills in a copy, and returns it only on success
     running: list[NotebookNode] = []  # the cell that the kernel has been sent and not answered
-    with closing(asyncio.new_event_loop()) as loop:
-        asyncio.set_event_loop(loop)
-        with private_kernel(stop, job.figures) as kernel:
-            try:
-                notebook = papermill.execute_notebook(
-                    notebook,
-                    None,
-                    parameters=dict(job.parameters),
-                    progress_bar=False,
-                    km=kernel,
-                    on_notebook_start=lambda notebook: started.append(notebook),
-                    on_cell_execute=lambda cell, **_: running.append(cell),
-                    on_cell_executed=lambda **_: running.clear(),
-                )
-            except papermill.PapermillExecutionError as failure:
-                first_line = failure.source.strip().partition("\n")[0]
-                error = f"{failure.ename}: {failure.evalue} (in the cell `{first_line}`)"
-            except RuntimeError as failure:  # the kernel died, or never started
-                error = str(failure)
-                # A dead kernel reports no error, and may or may not have numbered its last cell.
-                for cell in running:
-                    name = type(failure).__name__
-                    cell.outputs.append(
-                        new_output("error", ename=name, evalue=error, traceback=[error])
-                    )
+    try:
+        notebook = papermill.execute_notebook(
+            notebook,
+            None,
+            parameters=dict(job.parameters),
+            progress_bar=False,
+            km=kernel,
+            on_notebook_start=lambda notebook: started.append(notebook),
+            on_cell_execute=lambda cell, **_: running.append(cell),
+            on_cell_executed=lambda **_: running.clear(),
+        )
+    except papermill.PapermillExecutionError as failure:
+        first_line = failure.source.strip().partition("\n")[0]
+        error = f"{failure.ename}: {failure.evalue} (in the cell `{first_line}`)"
+    except RuntimeError as failure:  # the kernel died, or never started
+        error, name = str(failure), type(failure).__name__
+        # A dead kernel reports no error, and may or may not have numbered its last cell.
+        for cell in running:
+            cell.outputs.append(new_output("error", ename=name, evalue=error, traceback=[error]))
     seconds = time.perf_counter() - start
     if not error:
         return Run(job, notebook, _tidy(notebook), seconds)

@@ -18,7 +18,7 @@ from overdisp_core.tools.assignment.students import read_students
 from overdisp_core.tools.cli import main
 
 ROOT = Path(__file__).parents[3]
-SECRET = "5be1d7a40c96f3e28b7d01c4a9f6e352"
+SECRET = "5be1d7a40c96f3e2$$8b7d01c4a9f6e352$PATH"  # which nothing may expand
 CLASS = ["0012345", "2024117", "7700321"]
 
 

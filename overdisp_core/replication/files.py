@@ -1,4 +1,4 @@
-"""Where the bundled files are, and how to write a file without ever leaving half of one."""
+"""Files: where the bundled ones are, naming one in an error, and never leaving half of one."""
 
 import os
 import shutil
@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from overdisp_core.errors import ConvergenceError, InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 ASSIGNMENT = "book/keys/_assignment"
@@ -21,6 +23,15 @@ def bundled(name: str) -> Path:
     """A file of the project: inside the package when installed, beside it in a clone."""
     inside = _PACKAGE / name
     return inside if inside.exists() else _PACKAGE.parent / name
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the name of a file, or of a place in one, in front of every complaint."""
+    try:
+        yield
+    except (InputError, ConvergenceError) as error:
+        raise InputError(f"{place}: {error}") from error.__cause__
 
 
 @contextmanager

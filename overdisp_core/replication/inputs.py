@@ -1,13 +1,13 @@
 """A reader's own table in place of a case study's, under the case's names and checked."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import overdisp_core as od
-from overdisp_core.errors import ConvergenceError, InputError, OverdispWarning
+from overdisp_core.errors import InputError, OverdispWarning
+from overdisp_core.replication.files import naming
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +26,7 @@ _LABELS = ("id", "factor", "names", "two names")
 # The cases leave out a row and add terms, and must still have a dispersion to estimate.
 _SPARE_ROWS = 4
 _MOST_LISTED = 12
+_EXACT = 2**53  # below which a float holds every whole number
 _ANALYSIS = ("family", "method", "correction", "link")
 
 
@@ -68,7 +69,7 @@ def case_table(
     if model:
         plain = {key: value for key, value in options.items() if key not in _ANALYSIS}
         with warnings.catch_warnings(action="ignore", category=OverdispWarning):
-            with _naming(file or name):
+            with naming(file or name):
                 _check_size(od.fit(model, table, **plain), model)
             if len(plain) < len(options):
                 _try_analysis(model, table, options)
@@ -94,19 +95,11 @@ def _try_analysis(model: str, table: "pd.DataFrame", options: Mapping[str, Any])
         ) from None
 
 
-@contextmanager
-def _naming(file: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ConvergenceError) as error:
-        raise InputError(f"{file}: {error}") from None
-
-
 def _own_table(
     file: str | Path, needs: Mapping[str, Kind], columns: Names, levels: Names
 ) -> "pd.DataFrame":
     table = od.read_table(file)
-    with _naming(file):
+    with naming(file):
         all_levels = [level for kind in needs.values() if isinstance(kind, tuple) for level in kind]
         theirs = _mapping(columns, "columns", list(needs))
         their_levels = _mapping(levels, "levels", all_levels)
@@ -179,7 +172,7 @@ def _checked(values: "pd.Series", kind: Kind, name: str, levels: Mapping[str, st
     if kind in _NUMBERS:
         wanted, test = _NUMBERS[kind]
         numbers = pd.to_numeric(values, errors="coerce").astype(float)
-        if len(bad := values[~(test(numbers) & (numbers.abs() < 2**53))]):
+        if len(bad := values[~(test(numbers) & (numbers.abs() < _EXACT))]):
             row, value = bad.index[0] + 1, str(bad.iloc[0])
             raise InputError(f"row {row} of the column {name!r} is {value!r}, but must be {wanted}")
         return numbers.astype(int) if (numbers % 1 == 0).all() else numbers

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from overdisp_core.errors import InputError
-from overdisp_core.replication.files import bundled
+from overdisp_core.replication.files import bundled, naming
 from overdisp_core.replication.printed import Printed, decimal_marks, read_printed
 from overdisp_core.replication.recorder import Entry
 from overdisp_core.replication.sheets import Sheet, read_sheet
@@ -26,6 +26,7 @@ DISAGREEMENTS = ("erratum", "open")
 _AGAINST_INDEPENDENT = (*DISAGREEMENTS, "conclusion")
 _NUMERIC_COLUMNS = ("printed", "tolerance", "tolerance_below", "independent")
 _BOUNDS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_SLACK = 1 + 1e-9  # lets an exact tie, such as 0.125 printed as 0.12, survive binary rounding
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,7 @@ class Row:
         if self.bound:
             edge = self.target + self.tolerance if "<" in self.bound else self.target - below
             return _BOUNDS[self.bound](value, edge)
-        # The factor lets an exact tie, such as 0.125 printed as 0.12, survive binary rounding.
-        return -below <= (value - self.target) / (1 + 1e-9) <= self.tolerance
+        return -below <= (value - self.target) / _SLACK <= self.tolerance
 
 
 @dataclass(frozen=True)
@@ -131,15 +131,13 @@ def read_ledger(path: Path | None = None) -> list[Row]:
         files = [path / "published.csv", *path.glob("checks/conclusions.csv")]
     rows: dict[str, Row] = {}
     for file in files:
-        try:
+        with naming(f"ledger {file}"):
             sheet = read_sheet(file, needed=("id", "printed", "verdict"))
             marks = _decimal_marks(sheet)
             for cells in sheet.rows:
                 row = _row(defaultdict(str, cells), marks)
                 if rows.setdefault(row.id, row) is not row:
                     raise InputError(f"{row.id} is listed twice")
-        except InputError as error:
-            raise InputError(f"ledger {file}: {error}") from None
     return list(rows.values())
 
 
@@ -183,10 +181,8 @@ def _row(cells: Mapping[str, str], marks: Mapping[str, str | None]) -> Row:
         raise InputError(f"the id {name!r} of a conclusion must have the form case.report.name")
 
     def number(column: str) -> Printed:
-        try:
+        with naming(name):
             found = read_printed(cells[column], marks[column])
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
         if found is None or (found.bound and column != "printed"):
             raise InputError(f"{name} needs a number in the column {column}, not {cells[column]!r}")
         return found

@@ -27,6 +27,7 @@ from overdisp_core.replication.recorder import Value
 # The kinds of step: bookkeeping code to run, text of the case or of its exercises to show, and the
 # original's numbers, as JSON, to compare with.
 CODE, TEXT, EXERCISE, EXPECT = "code", "text", "exercise", "expect"
+_RELATIVE, _ABSOLUTE = 1e-4, 1e-6  # how far results may differ from one machine to another
 
 
 @dataclass
@@ -173,4 +174,4 @@ def _same(then: Value | None, now: Value) -> bool:
     if then is None or isinstance(then, str) or isinstance(now, str):
         return then == now
     both_nan = math.isnan(then) and math.isnan(now)
-    return both_nan or math.isclose(then, now, rel_tol=1e-4, abs_tol=1e-6)
+    return both_nan or math.isclose(then, now, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)

@@ -10,11 +10,12 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from overdisp_core.common.encoding import to_utf8
 from overdisp_core.errors import InputError, OverdispWarning
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _FIXED_FORMAT = re.compile(r"[#,]*0(?:\.(?P<places>0+))?(?P<kind>%|E[+-]0+)?")
-Line = tuple[int, list[str]]
+Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 
 class Sheet(NamedTuple):
@@ -27,7 +28,11 @@ class Sheet(NamedTuple):
 def read_sheet(path: Path, needed: Sequence[str]) -> Sheet:
     """Read the table whose header has the `needed` names, from delimited text or a workbook."""
     data = path.read_bytes()
-    layouts = _worksheets(data) if data.startswith(b"PK\x03\x04") else _splittings(data)
+    if data.startswith(b"PK\x03\x04"):
+        layouts = _worksheets(data)
+    else:
+        text = decoded(data, "this is neither text nor an xlsx workbook; save it as UTF-8")
+        layouts = [(separator, split(text, separator)) for separator in SEPARATORS]
     found, absent = [], set(needed)
     for name, lines in layouts:
         for _, cells in lines:
@@ -59,21 +64,19 @@ def _records(header: list[str], lines: Iterable[Line]) -> Iterator[dict[str, str
         yield dict(zip_longest(header, cells, fillvalue=""))
 
 
-def _splittings(data: bytes) -> Iterator[tuple[str, Iterator[Line]]]:
-    from overdisp_core.common.encoding import to_utf8
-
+def decoded(data: bytes, complaint: str) -> str:
+    """The text of a file. A wrong guess at its code page can misspell a name, but no number."""
     try:
-        # A wrong code page can only misspell a note, or an id, which then fails its check.
         with warnings.catch_warnings(action="ignore", category=OverdispWarning):
-            text = to_utf8(data, None).decode()
+            return to_utf8(data, None).decode()
     except InputError:
-        raise InputError("this is neither text nor an xlsx workbook; save it as UTF-8") from None
-    for separator in _SEPARATORS:
-        yield separator, _split(text, separator)
+        raise InputError(complaint) from None
 
 
-def _split(text: str, separator: str) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def split(text: str, separator: str, strict: bool = False) -> Iterator[Line]:
+    """The trimmed cells of each line. If `strict`, a stray quotation mark is refused."""
+    lines = io.StringIO(text)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     try:
         for cells in reader:
             yield reader.line_num, [cell.strip() for cell in cells]

@@ -1,19 +1,16 @@
 """Students' numbers: checking one, and reading a class list."""
 
-import csv
 import re
-import warnings
 from pathlib import Path
 
-from overdisp_core.common.encoding import to_utf8
-from overdisp_core.errors import InputError, OverdispWarning
+from overdisp_core.errors import InputError
+from overdisp_core.replication.files import naming
+from overdisp_core.replication.sheets import SEPARATORS, Line, decoded, split
 
 _NUMBER = re.compile(r"(?=.*[0-9])[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
 _WINDOWS_DEVICE = re.compile(r"(com|lpt)[0-9]", re.IGNORECASE)
 _ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+", re.IGNORECASE)
 _LARGEST_FILE = 10**7  # bytes
-
-Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 
 def checked(number: object) -> str:
@@ -39,12 +36,9 @@ def identity(number: object) -> str:
 
 def read_students(path: Path, column: str | None = None) -> list[str]:
     """The numbers in a text file, as written: one on each line, or those in a named `column`."""
-    try:
+    with naming(path):
         lines = _lines(path)
-        entries = _under(column, lines) if column else _only_column(lines)
-        return _distinct(entries)
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+        return _distinct(_under(column, lines) if column else _only_column(lines))
 
 
 def _lines(path: Path) -> list[Line]:
@@ -53,17 +47,11 @@ def _lines(path: Path) -> list[Line]:
         raise InputError("There is no such file.")
     if path.stat().st_size > _LARGEST_FILE:
         raise InputError("The file is too large to be a class list.")
-    try:
-        # A guess at the encoding can misspell a name, but not a number.
-        with warnings.catch_warnings(action="ignore", category=OverdispWarning):
-            text = to_utf8(path.read_bytes(), None).decode()
-    except InputError:
-        raise InputError("This is not plain text. Save the list as CSV, in UTF-8.") from None
+    text = decoded(path.read_bytes(), "This is not plain text. Save the list as CSV, in UTF-8.")
     lines = ["" if re.match(r"\s*#|sep=.$", line) else line for line in text.split("\n")]
-    separator = max(",;\t|", key=lambda mark: sum(mark in line for line in lines))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    split = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    return [(line, cells) for line, cells in split if any(cells)]
+    separator = max(SEPARATORS, key=lambda mark: sum(mark in line for line in lines))
+    rows = split("\n".join(lines), separator, strict=True)
+    return [(line, cells) for line, cells in rows if any(cells)]
 
 
 def _under(column: str, lines: list[Line]) -> list[tuple[int, str]]:
@@ -119,10 +107,8 @@ def _distinct(entries: list[tuple[int, str]]) -> list[str]:
     for line, text in entries:
         if not text:
             raise InputError(f"Line {line} has no number.")
-        try:
+        with naming(f"Line {line}"):
             earlier, written = seen.setdefault(identity(text), (line, text))
-        except InputError as error:
-            raise InputError(f"Line {line}: {error}") from None
         if earlier != line:
             why = "" if written == text else f", {written}: case and leading zeros do not count"
             raise InputError(f"Line {line} has {text}, the same student as line {earlier}{why}.")

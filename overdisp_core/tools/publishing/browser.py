@@ -22,6 +22,7 @@ _WINDOWS_PROGRAMS = (
 _MAC_FOLDERS = ("/Applications", "~/Applications")
 _MAC_PROGRAMS = ("Google Chrome", "Microsoft Edge", "Chromium")
 _SCREEN_HEIGHT = 1600
+_PATIENCE = 300_000  # milliseconds, in which the whole book loads as one page
 
 _SETTLE = """async () => {
     await window.MathJax?.startup?.promise;
@@ -66,7 +67,7 @@ def chromium() -> Iterator[Browser]:
 
 def visit(page: Page, file: Path) -> None:
     """Open a file, wait for its mathematics, and unfold its code and solutions."""
-    page.goto(file.resolve().as_uri(), timeout=300_000)
+    page.goto(file.resolve().as_uri(), timeout=_PATIENCE)
     page.evaluate(_SETTLE)
     page.evaluate(_UNFOLD)
 

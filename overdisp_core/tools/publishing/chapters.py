@@ -12,7 +12,7 @@ from overdisp_core.replication.notebooks import KERNELSPEC, tags
 from overdisp_core.replication.passages import select
 from overdisp_core.replication.runner import Run
 from overdisp_core.tools.publishing.glue import Glue
-from overdisp_core.tools.publishing.markup import Directive, captions, rewrite
+from overdisp_core.tools.publishing.markup import TITLE, Directive, captions, rewrite
 from overdisp_core.tools.publishing.numbering import caption_label
 from overdisp_core.tools.publishing.pages import for_jupyter, shown
 from overdisp_core.tools.publishing.plain import plain_markdown
@@ -20,7 +20,6 @@ from overdisp_core.tools.publishing.plain import plain_markdown
 _ANSWER = "⟦answer⟧"
 _FENCE = ":" * 12  # longer than any that an exercise holds
 _SOLUTION = re.compile(r"^[`:]{3,}\{solution", re.MULTILINE)
-_TITLE = re.compile(r"^# .*$", re.MULTILINE)
 _FIXED = "*The numbers in the text are the book's. They stay the same if you change the code.*"
 _UNSEEN = "# The book does not show this cell. Run it with the rest.\n"
 
@@ -29,7 +28,7 @@ def chapter_notebook(run: Run, glue: Glue, numbers: Mapping[str, str]) -> Notebo
     """The notebook of a page that is not a case, as its run left it."""
     cells = fixed_cells(run.notebook.cells, run, glue, numbers)
     if cells and cells[0].cell_type == "markdown":
-        cells[0].source = _TITLE.sub(rf"\g<0>\n\n{_FIXED}", cells[0].source, count=1)
+        cells[0].source = TITLE.sub(rf"\g<0>\n\n{_FIXED}", cells[0].source, count=1)
     metadata = {"kernelspec": KERNELSPEC}
     if "language_info" in run.notebook.metadata:
         metadata["language_info"] = run.notebook.metadata.language_info

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from nbformat import NotebookNode
 
+TITLE = re.compile(r"^# (.*)$", re.MULTILINE)
 _FENCE = re.compile(
     r"^(?P<indent> *)(?P<fence>`{3,}(?!`)|:{3,}(?!:))(?P<info>.*)\n"
     r"(?P<body>(?:.*\n)*?)(?P=indent)(?P=fence)[ \t]*$",

@@ -1,6 +1,5 @@
 """The links from a page to the site's files: its own notebook, and ``{downloads}`` lists."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
@@ -11,10 +10,8 @@ from nbformat.v4 import new_markdown_cell
 
 from overdisp_core.errors import InputError
 from overdisp_core.tools.publishing.downloads import ARCHIVE, FOLDER, PDF
-from overdisp_core.tools.publishing.markup import Directive, outside_fences, rewrite
+from overdisp_core.tools.publishing.markup import TITLE, Directive, outside_fences, rewrite
 from overdisp_core.tools.publishing.sources import Page
-
-_TITLE = re.compile(r"^# (.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class Offers:
         other = f" or run it with `overdisp run {page.name}`" if page.is_case else ""
         offer = f"```{{div}} download-notebook\n{link}{other}.\n```\n"
         for cell in notebook.cells:
-            if cell.cell_type == "markdown" and (title := _TITLE.search(cell.source)):
+            if cell.cell_type == "markdown" and (title := TITLE.search(cell.source)):
                 cell.source = f"{cell.source[: title.end()]}\n\n{offer}{cell.source[title.end() :]}"
                 return
         notebook.cells.append(new_markdown_cell(offer))
@@ -66,7 +63,7 @@ class Offers:
     def _notebooks(self, page: Page) -> str:
         rows = ["| Chapter | Notebook |", "|---|---|"]
         for chapter, file in self.notebooks.items():
-            title = _TITLE.search(outside_fences(chapter.text()))
+            title = TITLE.search(outside_fences(chapter.text()))
             rows.append(f"| {title[1] if title else chapter.name} | {self._link(page, file)} |")
         return "\n".join(rows)
 

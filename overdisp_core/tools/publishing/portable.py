@@ -17,14 +17,13 @@ from overdisp_core.replication.notebooks import EXERCISES, KERNELSPEC, Job, tags
 from overdisp_core.replication.passages import ALWAYS, MARK, ORIGINAL, check_marks
 from overdisp_core.replication.runner import Run
 from overdisp_core.tools.publishing.glue import Glue
-from overdisp_core.tools.publishing.markup import captions, prose_of
+from overdisp_core.tools.publishing.markup import TITLE, captions, prose_of
 from overdisp_core.tools.publishing.numbering import caption_label, numbering
 from overdisp_core.tools.publishing.pages import for_jupyter, shown
 from overdisp_core.tools.publishing.plain import plain_markdown
 from overdisp_core.tools.publishing.scoreboard import published_section
 
 TEXT_TAG = "overdisp-text"
-_TITLE = re.compile(r"^# .*$", re.MULTILINE)
 _NO_EXERCISES = "The exercises belong to the original inputs, so their solutions were not run."
 _OPENING = """\
 # Run this first: it keeps the text true of the results.
@@ -156,10 +155,10 @@ def _take_title(cells: list[NotebookNode], numbers: Mapping[str, str]) -> list[N
     """The title, if the notebook starts with one, cut from its cell. It names every run."""
     if not (cells and cells[0].cell_type == "markdown"):
         return []
-    title = _TITLE.search(cells[0].source)
+    title = TITLE.search(cells[0].source)
     if not title or "}`" in title[0]:
         return []
-    cells[0] = new_markdown_cell(_TITLE.sub("", cells[0].source, count=1))
+    cells[0] = new_markdown_cell(TITLE.sub("", cells[0].source, count=1))
     return [new_markdown_cell(plain_markdown(title[0], numbers))]
 
 

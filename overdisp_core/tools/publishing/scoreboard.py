@@ -26,6 +26,7 @@ _HEADINGS = {
     "fails": "FAIL",
 }
 _ALWAYS_COUNTED = ("agrees", "explained", "unexplained")
+_MOST_PLACES = 17  # a float has no more digits
 
 
 def published_section(checks: Sequence[Check]) -> str:
@@ -139,7 +140,7 @@ def _computed(check: Check) -> str:
     if printed is None or printed.bound:
         return _number(f"{check.computed:.5g}")
     style, places = ("%", -1 - printed.last_place) if "%" in text else ("f", 1 - printed.last_place)
-    return _number(f"{check.computed:.{min(max(places, 0), 17)}{style}}")
+    return _number(f"{check.computed:.{min(max(places, 0), _MOST_PLACES)}{style}}")
 
 
 def _table(kind: str, head: str, lines: list[str], after: str = "") -> str:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from nbformat.v4 import new_markdown_cell, new_notebook
+
 from overdisp_core.errors import InputError
 from overdisp_core.replication.notebooks import Job
 from overdisp_core.tools.publishing.markup import Directive, rewrite
@@ -13,30 +15,29 @@ from overdisp_core.tools.publishing.markup import Directive, rewrite
 KEYS = "keys"  # the folder of book/ that holds keys and marking guides
 _START, _END = "⟦solution⟧", "⟦end of solution⟧"
 _GATE = re.compile(f"({_START}|{_END})")
+_UNPAIRED = "{}: solution-start and solution-end do not alternate"
 _RENDERED = re.compile(r'<div class="solution\b')
 
 
 def without_solutions(job: Job) -> Job:
     """The job without its solutions, and without the cells that stand inside them."""
-    notebook, remover = copy.deepcopy(job.notebook), _Remover(job.name)
-    cells = []
+    notebook, inside, cells = copy.deepcopy(job.notebook), False, []
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = remover.prose(cell.source)
+            cell.source, inside = _outside_solutions(cell.source, inside, job.name)
             cells += [cell] if cell.source.strip() else []
-        elif not remover.inside:
+        elif not inside:
             cells.append(cell)
-    remover.close()
+    if inside:
+        raise InputError(_UNPAIRED.format(job.name))
     notebook.cells = cells
     return replace(job, notebook=notebook)
 
 
 def text_without_solutions(text: str, page: str) -> str:
     """The same for a page that is not a notebook."""
-    remover = _Remover(page)
-    text = remover.prose(text)
-    remover.close()
-    return text
+    whole = Job(page, new_notebook(cells=[new_markdown_cell(text)]))
+    return "".join(cell.source for cell in without_solutions(whole).notebook.cells)
 
 
 def leaks(site: Path) -> Iterator[str]:
@@ -46,28 +47,17 @@ def leaks(site: Path) -> Iterator[str]:
             yield f"{file.relative_to(site).as_posix()}: a solution remains; check its fences"
 
 
-class _Remover:
-    """Reads a page's prose in order, since a solution may start in one cell and end in another."""
-
-    def __init__(self, page: str):
-        self.page, self.inside = page, False
-
-    def prose(self, text: str) -> str:
-        kept = []
-        for piece in _GATE.split(rewrite(text, directive=_gate)):
-            if piece in (_START, _END):
-                self._expect(inside=piece == _END)
-                self.inside = not self.inside
-            elif not self.inside:
-                kept.append(piece)
-        return "".join(kept)
-
-    def close(self) -> None:
-        self._expect(inside=False)
-
-    def _expect(self, inside: bool) -> None:
-        if self.inside != inside:
-            raise InputError(f"{self.page}: solution-start and solution-end do not alternate")
+def _outside_solutions(text: str, inside: bool, page: str) -> tuple[str, bool]:
+    """What is left of a cell's prose, and whether it ends inside a solution, as it may start."""
+    kept = []
+    for piece in _GATE.split(rewrite(text, directive=_gate)):
+        if piece == (_START if inside else _END):
+            raise InputError(_UNPAIRED.format(page))
+        if piece in (_START, _END):
+            inside = not inside
+        elif not inside:
+            kept.append(piece)
+    return "".join(kept), inside
 
 
 def _gate(found: Directive) -> str | None:

@@ -25,6 +25,8 @@ from overdisp_core.tools.report.covariates import on_scale
 MOST_POINTS, MOST_INTERVALS = 1_500, 6
 _MOST_BARS = 40  # of a histogram or a rootogram
 _FEWEST_FOR_ROOTOGRAM = 50  # observations; with fewer, every bar is noise
+_MOST_VECTORS = 150  # points; thousands of them would make a large file
+_BULK = 0.9  # the share of the counts that a rootogram must show
 _WIDE = 100  # times the median, beyond which the largest count calls for a logarithmic axis
 _AXIS_LENGTH = 48  # characters that fit side by side beneath a panel
 # Text stays text, so that the browser finds a font for any name; the salt fixes the SVG's ids.
@@ -107,8 +109,8 @@ def frame(fitted: Means) -> Frame:
 def means(fitted: Means, ax: Axes) -> None:
     """A covariate's fitted means over the data, without the far points that would flatten them."""
     fitted.plot(ax)
-    for points in ax.lines:  # thousands of them would make a large file
-        points.set_rasterized(np.size(points.get_xdata()) > MOST_POINTS / 10)
+    for points in ax.lines:
+        points.set_rasterized(np.size(points.get_xdata()) > _MOST_VECTORS)
     top, hidden = frame(fitted)
     if hidden or fitted.table["upper"].max() > 2 * fitted.observed.iloc[:, -1].max():
         ax.set_ylim(-0.03 * top, top)
@@ -131,7 +133,7 @@ def spread(analysis: Analysis, ax: Axes) -> None:
 
 
 def suits_a_rootogram(analysis: Analysis) -> bool:
-    small = np.quantile(analysis.design.y, 0.9) <= _MOST_BARS
+    small = np.quantile(analysis.design.y, _BULK) <= _MOST_BARS
     return small and analysis.base.nobs >= _FEWEST_FOR_ROOTOGRAM and not analysis.slow
 
 

@@ -15,6 +15,7 @@ _PADDING = " \t\n\u00a0\u200b\u202f\u3000"
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,"}  # from East Asian keyboards
 _SIGN = "[-+\u2212]?"
+_TRUTHS_TRIED = 7  # distinct words: more than the usual spellings of true and false
 _OTHER = {".": ",", ",": "."}
 
 
@@ -126,7 +127,7 @@ class _Column:
                 values = pd.to_numeric(values)
         elif values.isna().all():
             values = values.astype(float)
-        elif self.words.head(7).str.lower().isin(["true", "false"]).all():
+        elif self.words.head(_TRUTHS_TRIED).str.lower().isin(["true", "false"]).all():
             truth = self.values.str.lower().map({"true": True, "false": False})
             if (truth.notna() | self.gap).all():
                 values = truth.astype("boolean" if self.gap.any() else "bool")

@@ -1,19 +1,11 @@
 """The data sets that come with the package."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from overdisp_core.errors import InputError
+from overdisp_core.replication.files import bundled
 
-_PACKAGE = Path(__file__).resolve().parents[2]
 _LEDGER = "published"
-
-
-def data_folder() -> Path:
-    """Return the folder of CSV files: inside the package in a wheel, beside it in a clone."""
-    installed = _PACKAGE / "data"
-    return installed if installed.is_dir() else _PACKAGE.parent / "data"
 
 
 def load(name: str) -> pd.DataFrame:
@@ -32,10 +24,10 @@ def load(name: str) -> pd.DataFrame:
     0     0        15
     1     0        21
     """
-    names = sorted(path.stem for path in data_folder().glob("*.csv") if path.stem != _LEDGER)
+    names = sorted(path.stem for path in bundled("data").glob("*.csv") if path.stem != _LEDGER)
     if name not in names:
         raise InputError(
             f"There is no data set {name!r}. Choose from {', '.join(names)}; "
             "or use read_table() for a file of your own."
         )
-    return pd.read_csv(data_folder() / f"{name}.csv")
+    return pd.read_csv(bundled("data") / f"{name}.csv")

@@ -1,13 +1,13 @@
 """Read the user's file, whatever its format."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from overdisp_core.errors import InputError, warn
+from overdisp_core.replication.files import naming
 from overdisp_core.tools.tables.formats import recognise
 from overdisp_core.tools.tables.limits import check_size
 from overdisp_core.tools.tables.options import Options, listed
@@ -76,25 +76,22 @@ def read_table(
         sep, decimal, encoding, header, sheet, listed(names, "names"), listed(labels, "labels")
     )
     file = Path(os.path.expanduser(path))
-    with _naming(file):
-        if not file.is_file():
-            raise InputError("This is not a file." if file.exists() else "There is no such file.")
-        check_size(file.stat().st_size, "The file takes")
-        with unpacked(file) as contents:
-            table = recognise(contents).read(contents, options)
-        if table.empty:
-            raise InputError("The table has column names but no rows.")
+    with naming(file):
+        table = _read(file, options)
     if totals := describe_totals(table):
         warn(f"{file}: {totals}")
     return table
 
 
-@contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    """Put the file's name in front of every complaint."""
+def _read(file: Path, options: Options) -> pd.DataFrame:
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error.__cause__
+        if not file.is_file():
+            raise InputError("This is not a file." if file.exists() else "There is no such file.")
+        check_size(file.stat().st_size, "The file takes")
+        with unpacked(file) as contents:
+            table = recognise(contents).read(contents, options)
     except OSError as error:
-        raise InputError(f"{file}: The file cannot be opened: {error.strerror}.") from error
+        raise InputError(f"The file cannot be opened: {error.strerror}.") from error
+    if table.empty:
+        raise InputError("The table has column names but no rows.")
+    return table

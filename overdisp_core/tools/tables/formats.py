@@ -46,6 +46,7 @@ _XLSX = Format("xlsx", read_xlsx, "openpyxl", ("sheet", *_CELLS))
 _XLS = Format("Excel", read_xls, "python-calamine", _XLSX.options)
 _ODS = Format("OpenDocument", read_ods, "python-calamine", _XLSX.options)
 _STATA = Format("Stata", read_stata)
+_SIGNED_WITHIN = 512  # bytes; the signature of SPSS portable files comes latest
 _SIGNATURES = {
     rb"\xd0\xcf\x11\xe0": _XLS,
     rb"<stata_dta>": _STATA,
@@ -63,7 +64,7 @@ _SIGNATURES = {
 def recognise(file: Path) -> Format:
     """Name the format by the first bytes, since extensions are often wrong."""
     with file.open("rb") as stream:
-        start = stream.read(512)
+        start = stream.read(_SIGNED_WITHIN)
     if start.startswith(b"%PDF-"):
         raise InputError("The file is a PDF. Save the table as CSV.")
     if start.startswith(b"PK\x03\x04"):
@@ -104,7 +105,6 @@ def _decoding(kind: Format) -> Iterator[None]:
         ) from error
     except BaseException as error:  # A failure inside calamine is not an Exception.
         reason = " ".join(str(error).split())[:120]
-        advice = " If its text is not UTF-8, give encoding=." * bool(
-            "encoding" in kind.options and re.search("encod|decod|byte sequence", reason)
-        )
+        misread = "encoding" in kind.options and re.search("encod|decod|byte sequence", reason)
+        advice = " If its text is not UTF-8, give encoding=." if misread else ""
         raise InputError(f"This is not a readable {kind.name} file ({reason}).{advice}") from error

@@ -23,6 +23,10 @@ _FOOTER, _ROUNDED_MEAN = 6, 0.05  # the rows at a table's foot, and the error of
 _MEAN = re.compile(r"(?i)(overall |grand )?(mean|average|avg|mittel(wert)?|moyenne|media)[.:]?")
 _COLUMNS = 200  # A total shows in the first columns of even a very wide table.
 _GLANCE = 50  # rows that show whether a column of text is mostly numbers
+_MOST_NAMED = 10  # rows in a warning
+_SUMMABLE = 1e300  # larger numbers could overflow
+_ROUNDED_SUM = 0.01  # the error of a sum or mean of cells that were rounded
+_FILLED, _SHARED = 0.9, 0.8  # the share of other rows with a value, or with a label that recurs
 
 Rows = tuple[int, ...]
 
@@ -43,7 +47,9 @@ def describe_totals(table: pd.DataFrame) -> str | None:
 
 
 def _of_totals(rows: Rows, labelled: dict[int, str], found: dict[Rows, list[str]]) -> str:
-    places = ", ".join(str(row + 1) for row in rows[:10]) + ", …" * (len(rows) > 10)
+    places = ", ".join(str(row + 1) for row in rows[:_MOST_NAMED])
+    if len(rows) > _MOST_NAMED:
+        places += ", …"
     label = f", with the label {next(iter(labelled.values()))!r}," if labelled else ""
     names = list(dict.fromkeys(name for names in found.values() for name in names))
     columns = ", ".join(map(repr, names[:3]))
@@ -89,7 +95,7 @@ def _numbers(cells: pd.Series) -> Array | None:
     if cells.dtype.kind not in "iuf":
         return None
     x = cells.to_numpy(float, na_value=0.0)
-    return x if np.abs(x).max() < 1e300 else None
+    return x if np.abs(x).max() < _SUMMABLE else None
 
 
 def _total(x: Array, levels: int = 1) -> Rows:
@@ -167,7 +173,7 @@ def _no_chance(
 def _summarises(x: Array, row: int) -> bool:
     """Whether a cell is the sum or the mean of the others, to within their rounding."""
     rest = x.sum() - x[row]
-    return bool(rest and np.isclose(x[row], [rest, rest / (len(x) - 1)], 0.01, 0).any())
+    return bool(rest and np.isclose(x[row], [rest, rest / (len(x) - 1)], _ROUNDED_SUM, 0).any())
 
 
 def _stand_out(cells: pd.Series, rows: Rows) -> bool:
@@ -175,10 +181,10 @@ def _stand_out(cells: pd.Series, rows: Rows) -> bool:
     inside = np.isin(np.arange(len(cells)), rows)
     own, others = cells[inside], cells[~inside].dropna()
     if own.isna().all():
-        return bool(len(others) >= 0.9 * (~inside).sum())
+        return bool(len(others) >= _FILLED * (~inside).sum())
     if not all(isinstance(cell, str) for cell in own.dropna()) or own.isin(others).any():
         return False
-    shared = others.duplicated(keep=False).mean() > 0.8
+    shared = others.duplicated(keep=False).mean() > _SHARED
     among_numbers = pd.to_numeric(others.head(_GLANCE).astype(object), errors="coerce").notna()
     named = own.astype(str).str.contains(r"\b(?:all|overall|sum)\b|total", case=False).any()
     return bool(shared or named or (among_numbers.all() and not own.str.isdigit().any()))

@@ -9,11 +9,13 @@ from overdisp_core.tools.tables.layout import column_names
 from overdisp_core.tools.tables.limits import check_size
 from overdisp_core.tools.tables.options import Options
 
+_EXACT = 2**53  # below which a float holds every whole number
+
 
 def plain_column(column: pd.Series) -> pd.Series:
     """Whole numbers without gaps as integers, and an empty string as a gap."""
     if column.dtype.kind == "f":
-        whole = (column.abs() < 2**53).all() and (column % 1 == 0).all()
+        whole = (column.abs() < _EXACT).all() and (column % 1 == 0).all()
         return column.astype(np.int64 if whole else float)
     return column.mask(column == "") if column.dtype.kind == "O" else column
 

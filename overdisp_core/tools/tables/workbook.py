@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from overdisp_core.common.limits import COUNT
 from overdisp_core.errors import InputError
 from overdisp_core.tools.tables import limits, opendocument
 from overdisp_core.tools.tables.cells import AMBIGUOUS, convert, is_number
@@ -72,9 +73,7 @@ def read_xls(
         bottom, right = sheet.end or (0, 0)
         limits.check_cells((bottom + 1) * (right + 1))
         for values in sheet.to_python(skip_empty_area=False):  # All its numbers are floats.
-            yield [
-                int(v) if type(v) is float and v % 1 == 0 and abs(v) < 1e15 else v for v in values
-            ]
+            yield [int(v) if _is_whole(v) else v for v in values]
 
     with file.open("rb") as stream, calamine.CalamineWorkbook.from_filelike(stream) as book:
         sheets = [
@@ -89,6 +88,10 @@ def read_xls(
         corners = book.get_sheet_by_name(chosen.title).merged_cell_ranges or []
     spans = [(left + 1, top + 1, right + 1, end + 1) for (top, left), (end, right) in corners]
     return _table(grid, spans, options)
+
+
+def _is_whole(value: object) -> bool:
+    return type(value) is float and value.is_integer() and abs(value) < COUNT
 
 
 def _choose(sheets: list[_Sheet], wanted: str | int | None) -> _Sheet:

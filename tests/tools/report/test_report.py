@@ -145,6 +145,38 @@ def test_a_model_that_cannot_be_fitted_is_reported(monkeypatch, in_words):
     assert list(verdicts(analysis).values()) == [conclusions.POSITIVE]
 
 
+def test_a_picture_or_means_that_fail_cost_only_themselves(monkeypatch):
+    def refuse(*_, **__):
+        raise od.InputError("<b>No</b>.")
+
+    monkeypatch.setattr(od, "means", refuse)
+    monkeypatch.setattr(figures, "histogram", refuse)
+    analysis = Analysis(od.load("fabric"), "faults ~ log(length)", {}, samples=39)
+    analysis.envelopes["Poisson"].failed = 3
+    markup = page.make_page(analysis, Path("fabric.csv"), {}, [])
+    words = BeautifulSoup(markup, "html.parser").get_text()
+    assert "No means for length: <b>No</b>." in words
+    assert words.count("This could not be drawn: <b>No</b>.") == 1
+    assert "3 samples could not be refitted." in words
+
+
+@pytest.mark.parametrize(
+    ("best", "zero", "chances"),
+    [
+        ("hurdle Poisson", "a zero", "20.0% to 80.0%"),
+        # 1 - mean/λ, where λ = 5.985 gives the positive counts their mean of 6
+        ("zero-inflated Poisson with covariates", "an extra zero", "19.8% to 79.9%"),
+    ],
+)
+def test_the_zero_part_is_named_for_what_it_models(in_words, best, zero, chances):
+    y = [0] * 10 + [5, 7] * 20 + [0] * 40 + [5, 7] * 5
+    analysis = Analysis(pd.DataFrame({"x": np.repeat([0, 1], 50), "y": y}), "y ~ x", {})
+    analysis.best = best  # the two fit equally well
+    words = in_words(analysis).get_text()
+    assert f"the chance ω of {zero}." in words
+    assert f"the chance of {zero} goes from {chances}." in words
+
+
 @pytest.mark.parametrize(("options", "rows"), [({}, 30), ({"weights": "w"}, 15)])
 def test_envelopes_of_a_large_table_use_a_sample(monkeypatch, options, rows):
     """With the weights a slow family is chosen, which halves the sample."""

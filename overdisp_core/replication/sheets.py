@@ -36,7 +36,7 @@ def read_sheet(path: Path, needed: Sequence[str]) -> Sheet:
     found, absent = [], set(needed)
     for name, lines in layouts:
         for _, cells in lines:
-            header = [cell.lower() for cell in cells]
+            header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
             absent = min(absent, set(needed).difference(header), key=len)
             if set(needed) <= set(header):
                 if twice := [column for column in needed if header.count(column) > 1]:

@@ -100,8 +100,9 @@ def test_a_ledger_needs_its_columns(ledger):
         ledger("a.x,1", header="id,value\n")
 
 
-def test_a_tolerance_may_differ_on_the_lower_side(ledger):
-    (row,) = ledger("a.x,10,simulated,3,1", header="id,printed,verdict,tolerance,tolerance_below\n")
+@pytest.mark.parametrize("heading", ["tolerance_below", "Tolerance Below", "tolerance-below"])
+def test_a_tolerance_may_differ_on_the_lower_side(ledger, heading):
+    (row,) = ledger("a.x,10,simulated,3,1", header=f"id,printed,verdict,tolerance,{heading}\n")
     assert [row.admits(x) for x in (8.9, 9, 13, 13.1)] == [False, True, True, False]
     (check,) = check_case("a", [Entry("x", 8, True)], [row])
     assert check.problem.endswith("tolerance 3 above and 1 below")

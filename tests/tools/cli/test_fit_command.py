@@ -132,7 +132,11 @@ def test_options_for_reading_and_rows_counted_from_one(overdisp, tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "variables"),
     [
-        ("ascii", {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}),
+        pytest.param(
+            "ascii",
+            {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+            marks=pytest.mark.skipif(sys.platform == "win32", reason="Windows ignores LC_ALL"),
+        ),
         ("cp1252", {"PYTHONIOENCODING": "cp1252"}),
     ],
 )
@@ -151,6 +155,7 @@ def test_spelling_keeps_columns_in_line():
     assert len(set(map(len, spelt(table, "ascii").split("\n")))) == 1
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe otherwise")
 def test_a_closed_pipe_is_no_error():
     reader, writer = os.pipe()
     os.close(reader)

@@ -12,7 +12,6 @@ from .errors import ConvergenceError, InputError, OverdispWarning
 
 if TYPE_CHECKING:
     from . import families, plots, theory
-    from .estimators.model import EQL
     from .fitting import fit
     from .inference.added import added_variable
     from .inference.anova import anova
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from .inference.scores import score_test
     from .inference.tests import goodness_of_fit, lr_test, pseudo_r2, wald_test
     from .inference.variance import mean_variance, residuals_by_size
+    from .methods.eql import EQL
     from .result.fit import Fit
     from .tools.tables import load, read_table
 
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 __path__.append(os.path.join(__path__[0], "tools"))
 
 _HOMES = {
-    "estimators.model": ("EQL",),
+    "methods.eql": ("EQL",),
     "fitting": ("fit",),
     "inference.added": ("added_variable",),
     "inference.derived": ("derived",),

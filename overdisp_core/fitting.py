@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from threading import RLock
 from typing import Any
-
-import numpy as np
 
 from .common.arrays import Array
 from .common.guards import quiet
 from .design.build import Design
-from .design.coding import Part
 from .errors import ConvergenceError, warn
-from .estimators import npml
-from .estimators.likelihood import log_likelihood
-from .estimators.model import EMPIRICAL, EQL, Model
-from .estimators.stack import Piece, solve
+from .methods.eql import EQL
+from .methods.model import Model
 from .models.family import Family
+from .models.mixtures import SharedEffect
 from .options import check_observable, specify
-from .result import cautions, spread
-from .result.estimates import Findings, listed, read
+from .result.estimates import estimate
 from .result.fit import Fit
 from .result.fitted import Fitted
+from .solver.finish import finish
+from .solver.stack import Stack
 
-_WORTH_MORE_POINTS = 0.01  # of Lindsay's gradient function
-_RULE_ERROR = 0.01  # the most that quadrature may cost a log-likelihood
-_MOST_NODES = 41
 _READING = RLock()  # pandas swaps the warning filters as it converts types: one thread at a time
 
 
@@ -145,89 +138,25 @@ def fit(
         model, design = specify(formula, data, given)
     check_observable(model.family, design.y, design.frame.index, design.response)
     result = fit_design(model, design)
-    for message in result.findings.warnings:
-        warn(message)
+    for finding in result.findings:
+        if finding.is_warning:
+            warn(finding.note)
     return Fit(result)
 
 
 @quiet
-def fit_design(asked: Model, design: Design, near: dict[str, Array] | None = None) -> Fitted:
+def fit_design(asked: Model, design: Design, warm_start: dict[str, Array] | None = None) -> Fitted:
     """Fit a checked model to a checked design, keeping any warnings in the result."""
-    found = Findings()
-    model, design = identifiable(asked, design, found)
-    (piece,) = solve(model, design, near=near if model is asked else None)
-    saturated = piece.problem.nobs.item() <= piece.problem.blocks["mean"].stop
-    if saturated and _estimates_something(model.family, design):
-        model = _base(model, found, "no observation is left once the mean is fitted")
-        (piece,) = solve(model, design)
-    if not piece.solution.converged[0]:
+    (done,) = finish(asked, design, Stack.of(design), warm_start)
+    model, solution = done.batch.model, done.batch.solution
+    if not solution.converged[0]:
         raise ConvergenceError(_why_not(model))
-    cov = piece.covariance(design.cluster)
-    estimates = read(piece, design, cov, found)
-    result = Fitted(
-        piece.model, asked, design, estimates, cov, float(piece.solution.value[0]), found
-    )
-    if (finer := result.family.finer) and (error := _rule_error(result, finer)) > _RULE_ERROR:
-        if finer.effect and finer.effect.nested_nodes <= _MOST_NODES:
-            again = replace(asked, family=asked.family.finer or finer)
-            return fit_design(again, design, result.near)
-        found.add(None, f"Quadrature leaves an error of about {error:.2g} in the log-likelihood.")
-    for note in (*result.family.cautions(design.size, result.jets), *_sandwich_notes(result)):
-        found.add(None, note)
-    _check_mass_points(result, piece)
-    return result
-
-
-def _rule_error(fit: Fitted, finer: Family) -> float:
-    """How far a larger rule moves the log-likelihood at the estimates."""
-    problem = fit.problem()
-    at = np.zeros((1, problem.width)), np.arange(1)
-    coarse, fine = (log_likelihood(f, problem, [])(*at)[0].item() for f in (fit.family, finer))
-    return abs(fine - coarse)
-
-
-def _estimates_something(family: Family, design: Design) -> bool:
-    others = (p for p in family.parameters if p not in family.without_dispersion.parameters)
-    return bool(family.mass_points) or any(design.part(p.name).names for p in others)
-
-
-def _base(model: Model, found: Findings, reason: str) -> Model:
-    base = model.family.without_dispersion
-    note = f"The dispersion cannot be estimated, because {reason}. This is the {base.name} fit."
-    found.add("unidentified", note)
-    return Model(base, cov=model.cov, small_sample=model.small_sample)
-
-
-def identifiable(model: Model, design: Design, found: Findings) -> tuple[Model, Design]:
-    """Drop whatever the design could not show, whatever the counts."""
-    family, mean = model.family, design.parts["mean"]
-    alone = design.group is None or np.bincount(design.group, design.frequencies).max() == 1
-    if family.within_groups and family.parameter("dispersion"):  # that one acts on single rows
-        alone = True
-    continuous = family.constant_factor and np.any(design.y % 1)
-    binary = family.proportions and design.size.max() == 1 and not continuous
-    if binary and alone and _estimates_something(family, design):
-        reason = "every row has one trial, so its mean fixes its variance"
-        return identifiable(_base(model, found, reason), design, found)
-    same_size = np.ptp(design.size) == 0
-    one_mean = all(np.ptp(a, axis=0).max(initial=0) == 0 for a in (mean.X, mean.offset))
-    alike = {
-        "power": (one_mean and same_size, "mean"),
-        "quadratic": (one_mean and same_size, "mean"),
-        "size_power": (same_size, "number of trials"),
-        "mean_power": (one_mean, "probability"),
-    }
-    for second in family.parameters:
-        constant, what = alike.get(second.name, (False, ""))
-        if constant and design.part(second.name).names:
-            found.add(
-                "unidentified",
-                f"Every row has the same {what}, so the data cannot tell {second.symbol} from the "
-                "dispersion: any value fits equally well. It is held at "
-                f"{np.round(second.link.value(second.starts[0]), 12):g}.",
-            )
-            design = design.with_part(second.name, Part.fixed(second.starts[0]))
-    return model, design
+    if not done.converged[0]:
+        raise ConvergenceError("The search ended at a point that is not a maximum.")
+    estimates = {name: estimate(done, name) for name in done.eta}
+    asked = model if model == asked else asked  # it may have a finer rule of quadrature
+    value = float(solution.value[0])
+    return Fitted(model, asked, done.design, estimates, done.covariance, value, done.findings())
 
 
 def _why_not(model: Model) -> str:
@@ -238,45 +167,8 @@ def _why_not(model: Model) -> str:
         advice = "The data may not determine the power; try holding it fixed."
     elif not model.has_likelihood:
         advice = "The equations may have no solution for these data; try another method."
-    elif family.effect and family.proportions:
+    elif isinstance(family, SharedEffect) and family.proportions:
         advice = "If each group has only successes or only failures, σ has no finite estimate."
     else:
         advice = "The likelihood may have no maximum for these data; try a simpler model."
     return f"The {family.name} fit by {model.method!r} did not converge. {advice}"
-
-
-def _sandwich_notes(fit: Fitted) -> list[str]:
-    if fit.model.cov not in EMPIRICAL:
-        return cautions.of_independence(fit)
-    lost = [
-        name
-        for part, e in fit.estimates.items()
-        for name in np.array(e.names, object)[e.estimable & np.isnan(fit.bse(part))]
-    ]
-    unit = "row" if fit.design.cluster is None and fit.design.group is None else "cluster"
-    note = (
-        f"There is no sandwich for {listed(lost)}: too few {unit}s bear on the estimate for their "
-        f"residuals to show its variance. Drop any term that singles out a {unit}, or use the "
-        "model's own standard errors."
-    )
-    return [note] if lost else []
-
-
-def _check_mass_points(fit: Fitted, piece: Piece) -> None:
-    family, asked, coef = fit.family.mass_points, fit.asked.family.mass_points, piece.solution.coef
-    if not (family and asked):
-        return
-    if family.points == 1:
-        note = f"One mass point is enough, so this is the {family.conditional.name} fit."
-        fit.findings.add("boundary", note)
-    elif spread.table(fit).loc["σ", "estimate"] == np.inf:
-        fit.findings.add(
-            "boundary",
-            "A mass point is at infinity, where the count is certain, so σ is infinite. "
-            "The intercept is the mean of the other points.",
-        )
-    if asked.points is None:
-        grid = npml.candidates(family, piece.problem, coef, 401)
-        if npml.gradient_function(family, piece.problem, coef, grid).max() > _WORTH_MORE_POINTS:
-            note = f"The search stopped at {family.points} mass points, and more would fit better."
-            fit.findings.add(None, note)

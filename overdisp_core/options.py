@@ -17,10 +17,15 @@ from .design.coding import Part
 from .design.columns import check_choice
 from .design.response import is_binary
 from .errors import InputError
-from .estimators.model import EMPIRICAL, EQL, MODEL_BASED, WORKING, Model
-from .models.family import QUASI_METHODS, Family
+from .methods import METHODS, eql, methods_for
+from .methods.model import Model
+from .methods.sandwich import EMPIRICAL, MODEL_BASED, WORKING
+from .models.family import Family
 from .models.intercepts import RandomIntercepts
+from .models.layers import overdispersed_only, with_zeros, zeros_of
 from .models.links import LINKS
+from .models.mass_points import MassPoints
+from .models.mixtures import SharedEffect
 from .models.registry import FAMILIES
 from .models.zeros import ExtraZeros, Truncated
 
@@ -34,46 +39,50 @@ def specify(
     table = columns.as_frame(data)
     left, right = formula.split(text)
     right, random = formula.without_groups(right)
-    left, sides = formula.spelt_out(left, table.columns), {"mean": right}
-    fixed = _is_number(given["dispersion"])
-    for name, argument in (("dispersion", "dispersion"), ("zero", "zero"), ("zero", "hurdle")):
-        if given[argument] is not None and not (name == "dispersion" and fixed):
-            sides[name] = _side(given[argument], argument)
+    left, sides = formula.spelt_out(left, table.columns), {"mean": right} | _other_sides(given)
     arrays = {k: columns.aligned(given[k], data, table, k) for k in ARRAYS if given[k] is not None}
+
     family = _family(given, _trials(left, table, given["family"], arrays))
-    if random and given["group"] is not None:
-        raise InputError("Give the groups in the formula or as group=, not both.")
     given = given | {"grouped": bool(random) or given["group"] is not None}
-    # In a normal mixture or mass points, group= makes the family's own effect the groups'.
-    on_top = bool(random) or (given["grouped"] and not _named(given["family"] or "poisson").effect)
-    if on_top:
-        family = _with_intercepts(family, given)
-    elif given["grouped"]:
-        _check_shared_effect(family, given)
+    family = _with_groups(family, given, in_formula=bool(random))
     model = _model(family, given, regression=sides.get("dispersion", "1") != "1")
+
     design = build_design(table, left, sides, arrays, model.has_likelihood, not_in_dot, random)
-    if on_top:
+    _check_against_design(model, design)
+    if isinstance(model.family, RandomIntercepts):
         labels = tuple(grouping.name for grouping in design.groupings)
-        model = replace(model, family=replace(model.family, labels=labels))  # type: ignore[call-arg]
-    for grouping in design.groupings if on_top or model.small_sample else ():
-        grouping.check_not_within(design.parts["mean"].X)
+        model = replace(model, family=replace(model.family, labels=labels))
+    if _is_number(given["dispersion"]):
+        design = _hold(model.family, design, float(given["dispersion"]))
+    return model, design
+
+
+def _other_sides(given: dict[str, Any]) -> dict[str, str]:
+    """The formulas of the predictors besides the mean."""
+    parts = {"zero": "zero", "hurdle": "zero"}
+    if not _is_number(given["dispersion"]):
+        parts = {"dispersion": "dispersion"} | parts
+    return {part: _side(given[k], k) for k, part in parts.items() if given[k] is not None}
+
+
+def _check_against_design(model: Model, design: Design) -> None:
+    if isinstance(model.family, RandomIntercepts) or model.small_sample:
+        for grouping in design.groupings:
+            grouping.check_not_within(design.parts["mean"].X)
     repeated_rows = design.cluster is None and design.weights.max() > 1
     if model.small_sample and model.sandwich and repeated_rows:
         raise InputError(
             "With weights=, a small-sample sandwich needs cluster=, or each row repeated in place "
             "of its weight."
         )
-    if fixed:
-        design = _hold(model.family, design, float(given["dispersion"]))
     if design.group is not None and design.cluster is not None:
         raise InputError(
             "With a random intercept, cov='cluster' uses the groups: leave out cluster=."
         )
-    return model, design
 
 
 def check_observable(family: Family, y: Array, rows: pd.Index, name: str) -> None:
-    if family.zeros and family.zeros.truncates:
+    if isinstance(zeros_of(family), Truncated):
         remedy = "With truncated=True a zero cannot occur: drop those rows, or use hurdle=."
         columns.refuse(y == 0, y, rows, f"The response {name!r} is zero", remedy)
 
@@ -145,45 +154,60 @@ def _with_zeros(family: Family, given: dict[str, Any]) -> Family:
             "Give one of zero= for zero inflation, hurdle= for a hurdle and truncated=, not both "
             f"{asked[0]}= and {asked[1]}=."
         )
-    if "ml" not in family.methods:
+    if not family.has_density:
         raise InputError(
             f"{asked[0]}= needs a distribution, and the {family.name} family states only a mean "
             "and a variance. Use a family with a likelihood, such as 'nb1' or 'betabinomial'."
         )
     kind = Truncated if asked == ["truncated"] else ExtraZeros
-    return family.around_counts(lambda f: kind(link=f.link, counts=f, hurdle=asked != ["zero"]))
+    return with_zeros(family, kind, hurdle=asked != ["zero"])
 
 
-def _check_shared_effect(family: Family, given: dict[str, Any]) -> None:
-    if not family.effect or isinstance(given["dispersion"], str):
+def _with_groups(family: Family, given: dict[str, Any], in_formula: bool) -> Family:
+    """In a normal mixture or mass points, group= makes the family's own effect the groups'.
+
+    Any other groups have random intercepts on top of the family.
+    """
+    if not given["grouped"]:
+        return family
+    if in_formula and given["group"] is not None:
+        raise InputError("Give the groups in the formula or as group=, not both.")
+    if in_formula or not isinstance(_named(given["family"] or "poisson"), SharedEffect):
+        return _with_intercepts(family, given)
+    if not isinstance(family, SharedEffect) or isinstance(given["dispersion"], str):
         raise InputError(
             f"In the {given['family']} family, group= shares the family's own effect, and takes "
             "no zero part or dispersion formula. Write + (1 | g) in the formula instead, with "
             "the family that is to hold within groups."
         )
-    if given["method"] not in (None, "ml"):
+    if not _by_joint_likelihood(given):
         raise InputError("group= needs method='ml'.")
+    return family
+
+
+def _by_joint_likelihood(given: dict[str, Any]) -> bool:
+    return given["method"] is None or any(
+        given["method"] == k and m.joint for k, m in METHODS.items()
+    )
 
 
 def _with_intercepts(family: Family, given: dict[str, Any]) -> Family:
-    reasons = {
-        "a family or a method without a likelihood. Use cluster= for robust standard errors, or "
-        "a family such as 'nb1' by method='ml'": (
-            "ml" not in family.methods or given["method"] not in (None, "ml")
-        ),
-        f"the {family.link.name} link, under which a mean could be negative": (
-            not family.link.unbounded
-        ),
-        "a negative ρ, which is not valid for every value of the effect": (
-            family != family.overdispersed_only
-        ),
-        "mass points, whose several peaks defeat its quadrature. Use group= to share the points": (
-            family.mass_points
-        ),
-    }
-    for reason in (reason for reason, applies in reasons.items() if applies):
-        raise InputError(f"A random intercept does not go with {reason}.")
-    return RandomIntercepts(link=family.link, inner=family, labels=("group",))
+    if not (family.has_density and _by_joint_likelihood(given)):
+        reason = (
+            "a family or a method without a likelihood. Use cluster= for robust standard errors, "
+            "or a family such as 'nb1' by method='ml'"
+        )
+    elif not family.link.unbounded:
+        reason = f"the {family.link.name} link, under which a mean could be negative"
+    elif family != overdispersed_only(family):
+        reason = "a negative ρ, which is not valid for every value of the effect"
+    elif isinstance(family, MassPoints):
+        reason = (
+            "mass points, whose several peaks defeat its quadrature. Use group= to share the points"
+        )
+    else:
+        return RandomIntercepts(link=family.link, inner=family, labels=("group",))
+    raise InputError(f"A random intercept does not go with {reason}.")
 
 
 def _switch(given: dict[str, Any], name: str) -> bool:
@@ -193,97 +217,80 @@ def _switch(given: dict[str, Any], name: str) -> bool:
 
 
 def _model(family: Family, given: dict[str, Any], regression: bool) -> Model:
-    several = regression or len(family.parameters) > 1
-    method: str | EQL | None = given["method"]
-    eql = EQL(form=family.eql_form)
-    if isinstance(method, EQL):
-        eql = method
-        method = "eql"
-    if method is None:
-        method = "ml" if "ml" in family.methods else "pl" if several else "moments"
-    check_choice("method", method, ("ml", *QUASI_METHODS, "ql-ml"))
-    if method not in family.methods:
+    model = _method(family, given["method"], several=regression or len(family.parameters) > 1)
+    model = _with_dispersion_link(model, given["dispersion_link"])
+    correction = given["correction"] or model.default_correction
+    check_choice("correction", correction, ("none", "df", "leverage"))
+    model = model.corrected(correction)
+    cov = _covariance(model, given)
+    choices = model.dispersion_covs(regression)
+    chosen = given["dispersion_cov"] or choices[0]
+    check_choice(f"dispersion_cov for {model.family.name} by {model.method!r}", chosen, choices)
+    model = replace(model, cov=cov, dispersion_cov=chosen)
+    return _for_small_sample(model, given) if _switch(given, "small_sample") else model
+
+
+def _method(family: Family, asked: str | eql.EQL | None, several: bool) -> Model:
+    """The default is the first that can fit the family, and estimate its ``several`` parameters."""
+    possible = methods_for(family)
+    name = eql.ExtendedQuasiLikelihood.method if isinstance(asked, eql.EQL) else asked
+    if name is None:
+        name = next(k for k in possible if not (several and METHODS[k].one_equation))
+    check_choice("method", name, METHODS)
+    if name not in possible:
         hint = {"poisson": "quasipoisson", "binomial": "quasibinomial"}.get(family.name)
-        hint = "nb2" if family.variance_formula.endswith("μ²") and method != "ml" else hint
+        hint = "nb2" if family.variance_formula.endswith("μ²") and family.has_density else hint
         raise InputError(
-            f"The {family.name} family cannot be fitted by method={method!r}. Use "
-            f"{' or '.join(map(repr, family.methods))}{f', or family={hint!r}' if hint else ''}."
+            f"The {family.name} family cannot be fitted by method={name!r}. Use "
+            f"{' or '.join(map(repr, possible))}{f', or family={hint!r}' if hint else ''}."
         )
-    if Model(family, method, eql=eql).by_moments and several:
+    model = (
+        eql.with_options(family, asked) if isinstance(asked, eql.EQL) else METHODS[name].of(family)
+    )
+    if model.one_equation and several:
         raise InputError(
             "The moment method has one equation, so it estimates one constant dispersion. For "
             "a dispersion formula or an estimated power use method='pl' or 'eql'."
         )
-    if method in QUASI_METHODS:
-        family = family.for_quasi_likelihood()
-    family = _with_dispersion_link(family, given["dispersion_link"], method)
-
-    correction = given["correction"] or ("df" if method == "moments" else "none")
-    check_choice("correction", correction, ("none", "df", "leverage"))
-    cox_reid = correction == "leverage" and method == "ml" and family.cox_reid
-    if method in ("ml", "ql-ml") and correction != "none" and not cox_reid:
-        raise InputError(
-            f"correction={correction!r} does not apply to this {family.name} fit by {method!r}. "
-            "With a likelihood the one correction is 'leverage' (Cox–Reid), for 'nb2' and "
-            "'betabinomial' by 'ml' with no zero part or random intercept. Use small_sample=True."
-        )
-    cov = _covariance(family, method, given)
-    choices = _dispersion_covs(family, method, eql, regression)
-    chosen = given["dispersion_cov"] or choices[0]
-    check_choice(f"dispersion_cov for {family.name} by {method!r}", chosen, choices)
-    model = Model(family, method, correction, cov, chosen, eql)
-    return _for_small_sample(model, given) if _switch(given, "small_sample") else model
+    return model
 
 
 def _for_small_sample(model: Model, given: dict[str, Any]) -> Model:
     """The model with the adjustment that suits it."""
-    family = model.family
-    reasons = {
-        "mass points": (family.mass_points, "Use a normal mixture, or od.bootstrap."),
-        "a negative ρ by maximum likelihood": (
-            model.has_likelihood and family != family.overdispersed_only,
-            "Use method='moments'.",
-        ),
-        "a sandwich and a random intercept": (
-            model.sandwich and given["grouped"],
-            "It corrects the model's own covariance. Leave out cov= and cluster=.",
-        ),
-        f"cov={model.cov!r}": (
-            model.sandwich and model.cov not in ("cluster", "HC0"),
-            "It makes its own correction to the sandwich 'HC0' or 'cluster'. Leave out cov=.",
-        ),
-    }
-    for what, (applies, remedy) in reasons.items():
-        if applies:
-            raise InputError(f"small_sample=True does not go with {what}. {remedy}")
-    correction = "df" if model.by_moments else "leverage"
-    if model.method == "ml":
-        variances = {p.name for p in family.parameters} - {"zero"}
-        correction = "cox-reid" if variances and not model.sandwich else "none"
-    if given["correction"] not in (None, correction):
+    adjusted = model.for_small_sample()
+    if model.sandwich and given["grouped"]:
+        raise InputError(
+            "small_sample=True does not go with a sandwich and a random intercept. It corrects "
+            "the model's own covariance. Leave out cov= and cluster=."
+        )
+    if model.sandwich and model.cov not in ("cluster", "HC0"):
+        raise InputError(
+            f"small_sample=True does not go with cov={model.cov!r}. It makes its own correction "
+            "to the sandwich 'HC0' or 'cluster'. Leave out cov=."
+        )
+    if given["correction"] not in (None, adjusted.correction):
         raise InputError("small_sample=True chooses the correction itself: leave out correction=.")
-    return replace(model, correction=correction, small_sample=True)
+    return adjusted
 
 
-def _with_dispersion_link(family: Family, link: str | None, method: str) -> Family:
+def _with_dispersion_link(model: Model, link: str | None) -> Model:
     if link is None:
-        return family
-    parameter = family.parameter("dispersion")
+        return model
+    family, parameter = model.family, model.family.parameter("dispersion")
     if parameter is None:
         raise InputError(f"The {family.name} family has no dispersion, so no dispersion_link.")
-    choices = [parameter.link.name]
-    if method in QUASI_METHODS:
-        choices = list(dict.fromkeys([*choices, "log", "identity"]))
-    check_choice(f"dispersion link for {family.name} by {method!r}", link, choices)
+    others = () if model.has_likelihood else ("log", "identity")
+    choices = dict.fromkeys([parameter.link.name, *others])
+    check_choice(f"dispersion link for {family.name} by {model.method!r}", link, choices)
     if link == parameter.link.name:
-        return family
-    return replace(family.for_quasi_likelihood(), dispersion_link=LINKS[link])
+        return model
+    return replace(model, family=replace(family, dispersion_link=LINKS[link]))  # type: ignore[call-arg]
 
 
-def _covariance(family: Family, method: str, given: dict[str, Any]) -> str:
-    clustered, cov = given["cluster"] is not None, given["cov"]
+def _covariance(model: Model, given: dict[str, Any]) -> str:
+    family, clustered, cov = model.family, given["cluster"] is not None, given["cov"]
     if cov is None:
-        return "cluster" if clustered else "observed" if method == "ml" else "expected"
+        return "cluster" if clustered else model.default_cov
     check_choice("covariance", cov, (*MODEL_BASED, *EMPIRICAL, *WORKING))
     if cov == "cluster" and not clustered and not given["grouped"]:
         raise InputError(
@@ -294,20 +301,3 @@ def _covariance(family: Family, method: str, given: dict[str, Any]) -> str:
             "cov='nb2' is for a Poisson fit, and cov='betabinomial' for a binomial one."
         )
     return str(cov)
-
-
-def _dispersion_covs(family: Family, method: str, eql: EQL, regression: bool) -> list[str]:
-    """The formulas for the dispersion's standard error that suit the method, the default first."""
-    if method in ("ml", "ql-ml"):
-        return ["curvature"]
-    if method == "quadratic":
-        return ["cumulants"]
-    if method == "eql" and eql.equation == "moments":
-        return ["gamma"]
-    if method == "eql" and eql.form != "iii":
-        return ["curvature", "gamma"] if eql.form == "i" else ["gamma", "curvature"]
-    exponents = family.proportions and len(family.parameters) > 1
-    both = ["gamma", "cumulants"]
-    if family.exact_cumulants or regression or exponents:
-        both.reverse()
-    return both if method == "moments" else [*both, "curvature"]

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import overdisp_core as od
+from overdisp_core.methods import methods_for
 from overdisp_core.models.links import LINKS
 from overdisp_core.models.mass_points import MassPoints
 from overdisp_core.models.registry import FAMILIES
@@ -19,7 +20,7 @@ TESTS = Path(__file__).parent
 DENSITIES = {
     name: replace(family, points=3) if isinstance(family, MassPoints) else family
     for name, family in FAMILIES.items()
-    if "ml" in family.methods
+    if family.has_density
 }
 DENSITIES |= {
     "nb 1.5": F.NegativeBinomial(power=1.5),
@@ -31,13 +32,13 @@ for link in ("probit", "cloglog", "loglog"):
         DENSITIES[f"{name} {link}"] = replace(FAMILIES[name], link=LINKS[link])
 for name in ("poisson", "nb2", "binomial", "betabinomial"):
     for hurdle in (False, True):
-        family = ExtraZeros(link=FAMILIES[name].link, counts=FAMILIES[name], hurdle=hurdle)
+        family = ExtraZeros(link=FAMILIES[name].link, inner=FAMILIES[name], hurdle=hurdle)
         DENSITIES[family.name] = family
 
 ANALYSES = {
     f"{name} {method}": {"family": family, "method": method}
     for name, family in FAMILIES.items()
-    for method in family.methods
+    for method in methods_for(family)
     if not (method == "moments" and len(family.parameters) > 1)
 }
 ANALYSES |= {

@@ -12,8 +12,10 @@ from ..common.arrays import Array
 from ..common.guards import quiet
 from ..design import columns
 from ..errors import InputError
+from ..models.layers import zeros_of
+from ..models.mass_points import MassPoints
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from ..result.table import number
 from .common import Plottable, check_same_data
@@ -63,9 +65,9 @@ def added_variable(fit: Fit, rival: Fit | Any) -> AddedVariable:
     >>> od.added_variable(nb1, nb2).slope > 0.5
     True
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     family, design, rows = fitted.family, fitted.design, fitted.rows
-    if family.zeros or family.mass_points or design.group is not None:
+    if zeros_of(family) or isinstance(family, MassPoints) or design.group is not None:
         raise InputError("This plot is for a variance function: no zeros, groups or mass points.")
     z, label = _candidate(fitted, rival)
     squares = (rows.pearson**2 / rows.scale / rows.unexplained)[0] - 1
@@ -98,7 +100,7 @@ def _candidate(fit: Fitted, rival: Any) -> tuple[Array, str]:
         given = columns.aligned(rival, frame, frame, "candidate")
         values = columns.option(frame, given, "candidate")
         return columns.numbers(values, "The candidate"), str(values.name)
-    check_same_data(pair := [record(rival), fit])
+    check_same_data(pair := [fitted_of(rival), fit])
     theirs, ours = (f.rows.variance / base.variance_at(f.design.size, f.rows.mean) for f in pair)
     return np.log(theirs / ours)[0], f"log variance, {rival.family} less {fit.family.name}"
 

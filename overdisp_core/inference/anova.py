@@ -13,12 +13,14 @@ from ..common.guards import quiet
 from ..design.coding import Part
 from ..design.columns import check_choice
 from ..errors import InputError
-from ..estimators.model import Model
 from ..fitting import fit_design
+from ..methods.moments import Moments
 from ..models.intercepts import LEVELS
+from ..models.layers import zeros_of
+from ..models.mass_points import MassPoints
 from ..models.variances import ConstantFactor
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from ..result.table import Table
 from .criteria import discrepancy
@@ -70,7 +72,7 @@ def anova(*fits: Fit, dispersion: str | None = None, part: str = "mean") -> Tabl
     >>> od.anova(fit).table["statistic"].round(1).to_dict()
     {'species': 1.6, 'extract': 30.3, 'species:extract': 3.4}
     """
-    every = in_order(*with_any_sandwich([record(fit) for fit in fits or [None]]))
+    every = in_order(*with_any_sandwich([fitted_of(fit) for fit in fits or [None]]))
     largest = every[-1].like
     kinds = dict.fromkeys(f"{h.like.family.name} by {h.like.model.method!r}" for h in every)
     if len(kinds) > 1:
@@ -120,20 +122,18 @@ def anova(*fits: Fit, dispersion: str | None = None, part: str = "mean") -> Tabl
 def _treatment(asked: str | None, largest: Fitted, differing: set[str]) -> str:
     """How the dispersion is to be treated, checked against the models."""
     family, model, grouped = largest.family, largest.model, largest.design.group is not None
-    afresh = family.mass_points or grouped or differing - {"mean"}
+    points = isinstance(family, MassPoints)
+    afresh = points or grouped or differing - {"mean"}
     choice = asked or ("refit" if afresh else "fixed")
-    check_choice("treatment of the dispersion", choice, ["refit"] if family.mass_points else _NOTES)
+    check_choice("treatment of the dispersion", choice, ["refit"] if points else _NOTES)
     if choice != "refit" and "dispersion" in differing:
         raise InputError("These models differ in their dispersion, so use dispersion='refit'.")
-    if choice == "weights" and (grouped or family.zeros):
+    if choice == "weights" and (grouped or zeros_of(family)):
         raise InputError(
             "dispersion='weights' describes each row by its mean and variance alone, so it cannot "
             "allow for groups or a model for the zeros. Use dispersion='refit'."
         )
-    by_wald = "mean" not in differing and model.method == "quadratic"
-    same_means = "mean" not in differing and model.method in ("pl", "eql")
-    corrected = model.correction not in ("none", "cox-reid") and not same_means
-    if choice == "refit" and (corrected or not (model.has_criterion or by_wald)):
+    if choice == "refit" and not model.can_refit(means_differ="mean" in differing):
         raise InputError(
             "Comparing maximised criteria (dispersion='refit') needs method 'ml', 'pl' or 'eql' "
             "without a correction. Use dispersion='fixed', with one model for the dispersion."
@@ -146,7 +146,7 @@ def _weighted(model: Hypothesis) -> Fitted:
     base, rows = model.largest.family.base, model.largest.rows
     phi = np.nan_to_num(rows.variance / base.variance_at(rows.size, rows.mean), nan=1.0)
     design = model.design.with_part("dispersion", Part.fixed(np.log(phi[0])))
-    return fit_design(Model(ConstantFactor(link=base.link), "moments", cov="expected"), design)
+    return fit_design(Moments.of(ConstantFactor(link=base.link)), design)
 
 
 def _terms(whole: Hypothesis, name: str) -> dict[str, Nesting]:

@@ -16,6 +16,7 @@ from ..common.guards import generator, quiet
 from ..design.build import Design
 from ..errors import ConvergenceError, InputError, warn
 from ..models.family import Family
+from ..models.mass_points import MassPoints
 
 T = TypeVar("T")
 Draw = Callable[[np.random.Generator, int], Array]
@@ -33,7 +34,9 @@ def footprint(design: Design) -> int:
 
 def chunks(n: int, values_each: int, *families: Family) -> list[slice]:
     """The replicates of each chunk: fewer for a family that is slow to fit, so as to share it."""
-    effort = max((f.cost * (_STARTS if f.mass_points else 1) for f in families), default=1)
+    effort = max(
+        (f.cost * (_STARTS if isinstance(f, MassPoints) else 1) for f in families), default=1
+    )
     size = int(np.clip(_CHUNK_VALUES // max(values_each * effort, 1), 1, _CHUNK_REPLICATES))
     return [slice(first, min(first + size, n)) for first in range(0, n, size)]
 

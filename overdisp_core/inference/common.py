@@ -13,10 +13,14 @@ import pandas as pd
 from ..design.build import Design
 from ..design.coding import Part
 from ..errors import InputError
-from ..estimators.model import Model
 from ..fitting import fit_design
+from ..methods.likelihood import MaximumLikelihood
+from ..methods.model import Model
 from ..models.family import Family
-from ..result.fit import Fit, record
+from ..models.layers import zeros_of
+from ..models.mixtures import SharedEffect
+from ..models.zeros import Truncated
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from ..result.table import Table
 
@@ -71,12 +75,12 @@ def named(fits: Sequence[Any]) -> dict[str, Fit]:
     if not every:
         raise InputError("Give at least one fit.")
     for fit in every:
-        record(fit)
+        fitted_of(fit)
     if isinstance(fits, Mapping):
         return dict(zip(map(str, fits), every, strict=True))
-    names = [f.family if f.method == "ml" else f"{f.family} ({f.method})" for f in every]
+    names = [f.family if fitted_of(f).model.joint else f"{f.family} ({f.method})" for f in every]
     if len(set(names)) < len(names):
-        names = [name + record(f).design.random for name, f in zip(names, every, strict=True)]
+        names = [name + fitted_of(f).design.random for name, f in zip(names, every, strict=True)]
     if len(set(names)) < len(names):
         names = [f"{k}: {name}" for k, name in enumerate(names, 1)]
     return dict(zip(names, every, strict=True))
@@ -98,26 +102,33 @@ def check_same_data(fits: Sequence[Fitted]) -> None:
         )
 
 
-def refit(fit: Fitted, design: Design | None = None, near: bool = False, **changes: Any) -> Fitted:
+def refit(
+    fit: Fitted,
+    design: Design | None = None,
+    warm: bool = False,
+    kind: type[Model] | None = None,
+    **changes: Any,
+) -> Fitted:
     """The same analysis of another design, without a sandwich unless ``cov`` asks for one.
 
-    ``near`` says that the answer should be close to the fit's own.
+    ``warm`` says that the answer should be close to the fit's own, and ``kind`` is another method.
     """
-    model = fit.asked if "unidentified" not in fit.findings.flags else fit.model
-    changes.setdefault("cov", "observed" if model.method == "ml" else "expected")
-    return fit_design(replace(model, **changes), design or fit.design, fit.near if near else None)
+    model = fit.asked if "unidentified" not in fit.flags else fit.model
+    changes.setdefault("cov", model.default_cov)
+    model = model.by(kind, **changes) if kind else replace(model, **changes)
+    return fit_design(model, design or fit.design, fit.warm_start if warm else None)
 
 
 def unadjusted(fit: Fitted) -> Fitted:
     """The maximum-likelihood fit that a small-sample fit adjusts; any other fit as it is."""
-    if fit.model.correction != "cox-reid":
+    if not fit.model.adjusts_likelihood:
         return fit
-    return refit(fit, correction="none", small_sample=False)
+    return refit(fit, kind=MaximumLikelihood, correction="none", small_sample=False)
 
 
 def base_fit(fit: Fitted) -> Fitted:
     """The Poisson or binomial fit with the same mean model."""
-    if fit.family.zeros and fit.family.zeros.truncates:
+    if isinstance(zeros_of(fit.family), Truncated):
         raise InputError(
             "This rests on the Poisson or binomial model, which does not allow for truncation. "
             "Use od.lr_test to test for overdispersion, and od.rootogram or od.envelope to see it."
@@ -131,8 +142,10 @@ def simpler_fit(fit: Fitted, family: Family) -> Fitted:
         return fit
     parts = {k: part for k, part in fit.design.parts.items() if k == "mean" or family.parameter(k)}
     design = replace(fit.design, parts=parts)
-    design = design if family.effect else replace(design, groupings=(), random="")
-    return fit_design(Model(family), design)
+    design = (
+        design if isinstance(family, SharedEffect) else replace(design, groupings=(), random="")
+    )
+    return fit_design(MaximumLikelihood(family), design)
 
 
 def intercept_only(fit: Fitted) -> Fitted:

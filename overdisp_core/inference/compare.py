@@ -11,7 +11,7 @@ import pandas as pd
 from ..common.guards import quiet
 from ..errors import InputError
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.table import Table, number
 from .common import base_fit, check_same_data, named, same_data
 
@@ -54,9 +54,9 @@ def compare(*fits: Fit | Mapping[str, Fit]) -> Table:
         numbers[label] = tuple(values)
         if any(value is not None for value in values):
             shown[label] = [number(value, label) for value in values]
-    notes, records = ["Standard errors are in brackets."], [record(f) for f in models.values()]
+    notes, records = ["Standard errors are in brackets."], [fitted_of(f) for f in models.values()]
     notes += [
-        f"{k}: {note}" for k, f in models.items() for note in cautions.of_covariance(record(f))
+        f"{k}: {note}" for k, f in models.items() for note in cautions.of_covariance(fitted_of(f))
     ]
     notes += [f"{name}: {', '.join(fit.flags)}." for name, fit in models.items() if fit.flags]
     if not all(same_data(records[0], other) for other in records):
@@ -95,7 +95,7 @@ def qaic(*fits: Fit | Mapping[str, Fit], dispersion: float | None = None) -> Tab
     every = list(models.values())
     if not isinstance(fits[0], Mapping) and len({fit.formula for fit in every}) == len(every):
         models = {fit.formula: fit for fit in every}
-    records = [record(fit) for fit in every]
+    records = [fitted_of(fit) for fit in every]
     for family in (fit.family for fit in records):
         if family != family.base and not family.constant_factor:
             raise InputError(f"Quasi-AIC is for constant-factor models; for {family.name} use AIC.")

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..design.rank import find_basis
-from ..estimators import equations
-from ..estimators.covariance import covariance
-from ..estimators.model import Model
-from ..estimators.problem import Rows
-from ..estimators.restricted import Restricted, penalty
+from ..methods.pseudo_likelihood import PseudoLikelihood, pseudo_likelihood
+from ..models.quasi import VarianceFamily
 from ..result.fitted import Fitted
+from ..solver.problem import Rows
 from .common import refit
 
 
@@ -23,7 +22,7 @@ def _total(fit: Fitted, each: Array) -> float:
 
 def quasi_deviance(fit: Fitted) -> float:
     """2 Σ ∫ (y - t)/V(t) dt, which the quasi-likelihood equations for the mean minimise."""
-    family, design = fit.family.for_quasi_likelihood(), fit.design
+    family, design = cast(VarianceFamily, fit.family), fit.design
     if family.proportions and not family.inflation_follows_mean:
         return _weighted_deviance(fit)
     return _total(fit, family.quasi_deviance(design.y, design.size, fit.jets).value)
@@ -42,23 +41,23 @@ def discrepancy(fit: Fitted) -> float:
     design = fit.design
     if fit.llf is not None:
         return -2 * fit.llf
-    if fit.model.method == "pl":
+    if fit.model.normal_criterion:
         data = Rows(design.y, design.weights, design.size, np.ones(1))
-        return -2 * _total(fit, equations.pseudo_likelihood(fit.family, data, fit.jets).value)
+        return -2 * _total(fit, pseudo_likelihood(fit.family, data, fit.jets).value)
     return _weighted_deviance(fit) if design.proportions else quasi_deviance(fit)
 
 
-def restricted_value(fit: Fitted) -> float:
-    """The log-likelihood less Cox and Reid's adjustment for the coefficients of the mean."""
-    problem = fit.problem()
-    at = np.zeros((1, problem.width))
-    hess = Restricted.of(fit.family, problem).likelihood()(at, np.arange(1))[2]
-    return fit.value - penalty(problem, hess).item()
+def adjusted_value(fit: Fitted, like: Fitted) -> float:
+    """A fit's criterion, with any adjustment for the mean that the other fit's method makes."""
+    if not like.model.adjusts_likelihood:
+        return fit.value
+    model, problem = replace(like.model, family=fit.family), fit.problem()
+    return fit.value - model.penalty(problem, np.zeros((1, problem.width))).item()
 
 
 def by_pseudo_likelihood(fit: Fitted) -> Fitted:
     """The same model by a method whose equation for the dispersion is unbiased, as EQL's is not."""
-    return fit if fit.model.method == "pl" else refit(fit, method="pl", dispersion_cov="gamma")
+    return refit(fit, kind=PseudoLikelihood, dispersion_cov="gamma") if fit.model.biased else fit
 
 
 def kurtosis_factor(fit: Fitted, inner: Array, extra: Array) -> float:
@@ -75,8 +74,9 @@ def kurtosis_factor(fit: Fitted, inner: Array, extra: Array) -> float:
     problem = replace(problem, predictors={**problem.predictors, "dispersion": wider})
     new = problem.blocks["dispersion"].start + np.flatnonzero(basis.kept >= inner.shape[1])
     at = np.zeros((1, problem.width))
+    plain = PseudoLikelihood.of(fit.family)
     implied, true = (
-        covariance(Model(fit.family, "pl", "none", "expected", formula), problem, at).chosen[0]
+        replace(plain, dispersion_cov=formula).covariance(problem, at).chosen[0]
         for formula in ("gamma", "cumulants")
     )
     return float(

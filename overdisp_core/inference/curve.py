@@ -17,7 +17,7 @@ _SLIGHT = -8.0  # and below this it seldom changes much
 
 
 @dataclass(frozen=True)
-class Path:
+class Curve:
     """Minus twice a criterion, as a function of one parameter on the scale of its link."""
 
     criterion: Callable[[float], float]

@@ -12,9 +12,9 @@ from ..common.arrays import Array
 from ..common.guards import quiet
 from ..errors import InputError, warn
 from ..result import cautions
-from ..result.estimates import listed
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.table import Table
+from ..solver.findings import listed
 
 _STEP = 1e-4  # of a standard error
 _BENT = 0.5  # of an interval's half-width: a function that strays further from a line is suspect
@@ -53,7 +53,7 @@ def derived(
     >>> round(peak.table.loc["peak", "estimate"])
     309
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     fitted.check_part(part)
     params, J = fitted.params(part), fitted.jacobian(part)
 

@@ -9,7 +9,7 @@ from ..common.guards import quiet
 from ..design.columns import check_choice
 from ..errors import InputError
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.groups import Effects
 from ..result.table import Table
 
@@ -32,7 +32,7 @@ def ratios(fit: Fit, alpha: float = 0.05, *, part: str = "mean") -> Table:
     >>> od.ratios(fit).table["ratio"].round(1).to_dict()
     {'mode[T.standby]': 5.3}
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     tidy, parameter = fitted.coefficients(part, alpha), fitted.family.parameter(part)
     link = (parameter or fitted.family).link.name
     if link not in _RATIOS:
@@ -77,7 +77,7 @@ def group_effects(fit: Fit, level: str | None = None) -> pd.DataFrame:
     >>> od.group_effects(fit).shape
     (59, 3)
     """
-    tables = Effects(record(fit)).tables()
+    tables = Effects(fitted_of(fit)).tables()
     if level is not None:
         check_choice("level", level, tables)
     elif len(tables) > 1:

@@ -14,14 +14,17 @@ from ..common import limits
 from ..common.arrays import Array
 from ..common.guards import check_alpha, quiet
 from ..design.columns import check_choice
-from ..estimators.stack import solve
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from ..result.residuals import Residuals
-from ..result.table import number
+from ..result.table import p_value
+from ..solver.finish import finish
+from ..solver.stack import Stack
 from .chunks import footprint, report_failures, run_random
 from .common import Plottable
+
+_ROUNDING, _LEAST_SPREAD = 1e-9, 1e-6  # in a residual
 
 
 class Envelope(Plottable):
@@ -52,16 +55,16 @@ class Envelope(Plottable):
         )
         rows = len(observed)
         quantile = special.ndtri((np.arange(1, rows + 1) + rows - 1 / 8) / (2 * rows + 1 / 2))
-        outside = (observed < lower - 1e-9) | (observed > upper + 1e-9)
+        outside = (observed < lower - _ROUNDING) | (observed > upper + _ROUNDING)
         every = np.vstack([observed, curves])
-        spread = np.maximum(every.std(axis=0), 1e-6)
+        spread = np.maximum(every.std(axis=0), _LEAST_SPREAD)
         distance = (((every - np.median(every, axis=0)) / spread) ** 2).sum(axis=1)
         self.outside, self.pvalue = int(outside.sum()), float(np.mean(distance >= distance[0]))
         columns = {"quantile": quantile, "observed": observed, "lower": lower, "median": median}
         table = pd.DataFrame({**columns, "upper": upper, "outside": outside})
         facts = [
             ("Outside the band", f"{self.outside:,} of {rows:,} residuals"),
-            ("Monte Carlo p", number(self.pvalue, digits=2)),
+            ("Monte Carlo p", p_value(self.pvalue, 2, significant=True)),
         ]
         title = f"{100 * (1 - alpha):g}% envelope from {n:,} refits"
         super().__init__(table, title, notes, facts, shown=pd.DataFrame())
@@ -69,14 +72,11 @@ class Envelope(Plottable):
 
 def refitted(fit: Fitted, statistic: Callable[[Residuals], Array], y: Array) -> Array:
     """A statistic of each simulated sample's own fit, for the samples that could be fitted."""
-    design, results = fit.design, []
-    for piece in solve(fit.model, design, y=y, near=fit.near):
-        own, family = y[piece.replicates], piece.model.family
-        eta = piece.eta(design, own)
-        rows = replace(
-            fit.rows, family=family, y=own, eta=eta, transform=piece.bases["mean"].transform
-        )
-        results.append(statistic(rows)[piece.solution.converged])
+    stack, results = Stack.of(fit.design, y), []
+    for done in finish(fit.model, fit.design, stack, fit.warm_start, full=False):
+        own, T = y[done.batch.replicates], done.batch.bases["mean"].transform
+        rows = replace(fit.rows, family=done.family, y=own, eta=done.eta, transform=T)
+        results.append(statistic(rows)[done.converged])
     return np.vstack(results)
 
 
@@ -120,7 +120,7 @@ def envelope(
     >>> od.envelope(fit, seed=1).pvalue < 0.05
     True
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     check_choice("residual", kind, ("deviance", "pearson", "standardised"))
     check_alpha(alpha)
     limits.check_replicates(n, fit.nobs, least=2)

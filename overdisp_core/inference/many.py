@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import inspect
+from collections import Counter
 from collections.abc import Collection
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,15 +20,19 @@ from ..design.build import Design
 from ..design.formula import halves
 from ..design.response import check_counts, success_word
 from ..errors import InputError, warn
-from ..estimators.model import EMPIRICAL, EQL, Model
-from ..estimators.stack import Summary, solve, summarise
-from ..fitting import fit, identifiable
+from ..fitting import fit
+from ..methods.eql import EQL
+from ..methods.model import Model
 from ..models.family import Family
 from ..options import ARRAYS, check_observable, specify
-from ..result.cautions import INDEPENDENCE, MASS_POINTS
-from ..result.estimates import Findings
+from ..result import cautions
 from ..result.table import Table
+from ..solver.findings import flags_of
+from ..solver.stack import Stack
+from ..solver.summary import Summary, summarise
 from .chunks import chunks, footprint, run
+
+_MOST_NOTES = 4
 
 
 class Many(Table):
@@ -44,15 +48,27 @@ class Many(Table):
     converged : pandas.Series
     failed : int
         How many fits did not converge.
+    flags : pandas.Series
+        Each fit's :attr:`~overdisp_core.Fit.flags`.
+    notes : pandas.Series
+        The sentences that explain them, and any other that applies to that response.
     """
 
     def __init__(self, model: Model, design: Design, found: Summary, names: pd.Index) -> None:
         terms = list(design.parts["mean"].names)
         self.params, self.bse = (pd.DataFrame(a, names, terms) for a in (found.params, found.bse))
         self.dispersion = pd.Series(found.dispersion, names)
-        self.llf = pd.Series(found.value, names) if model.has_likelihood else None
+        self.llf = (
+            pd.Series(found.llf, names)
+            if model.has_likelihood or np.isfinite(found.llf).any()
+            else None
+        )
         self.converged = pd.Series(found.converged, names)
         self.failed = int((~found.converged).sum())
+        self.flags = pd.Series([flags_of(each) for each in found.findings], names, object)
+        self.notes = pd.Series(
+            [tuple(f.note for f in each) for each in found.findings], names, object
+        )
         self._df = found.df
         self.pvalues = 2 * special.stdtr(self._df, -(self.params / self.bse).abs())
         extra = {"dispersion": self.dispersion, "log-likelihood": self.llf}
@@ -60,18 +76,11 @@ class Many(Table):
         table = table.assign(
             **{k: v for k, v in extra.items() if v is not None and v.notna().any()}
         )
-        partly = int((found.converged & np.isnan(found.params).any(axis=1)).sum())
-        unsure = int((np.isnan(found.bse) & ~np.isnan(found.params)).any(axis=1).sum())
-        troubles = {
-            "did not converge": self.failed,
-            "have coefficients with no estimate": partly,
-            "have too few rows or clusters for a sandwich": unsure,
-        }
-        notes = [f"{count:,} fits {trouble}." for trouble, count in troubles.items() if count]
-        if design.cluster is not None and model.cov not in EMPIRICAL:
-            notes.append(INDEPENDENCE)
-        if model.family.mass_points:
-            notes.append(MASS_POINTS)
+        analysis = cautions.Analysis(model, design)
+        df_resid = design.nobs - int(np.isfinite(found.params).sum(axis=1).max())
+        notes, self._warnings = _notes(found)
+        notes += cautions.of_covariance(analysis) + cautions.of_size(analysis, df_resid)
+        notes = list(dict.fromkeys(notes))
         title = f"{len(names):,} {model.family.name} fits"
         title += ", the first ten shown" if len(names) > 10 else ""
         super().__init__(table, title, notes, shown=table.head(10))
@@ -83,15 +92,32 @@ class Many(Table):
         return pd.concat({"lower": self.params - reach, "upper": self.params + reach}, axis=1)
 
 
+def _notes(found: Summary) -> tuple[list[str], list[str]]:
+    """The commonest of the fits' own notes, and those of them that are warnings."""
+    counts = Counter((f.note, f.is_warning) for each in found.findings for f in each)
+    ranked = sorted(counts, key=lambda key: (not key[1], -counts[key]))
+    failed, notes = int((~found.converged).sum()), {}
+    if failed:
+        notes[f"{failed:,} fits did not converge."] = True
+    for note, is_warning in ranked[:_MOST_NOTES]:
+        count = counts[note, is_warning]
+        notes[note if count == len(found.findings) else f"In {count:,} of the fits: {note}"] = (
+            is_warning
+        )
+    if len(ranked) > _MOST_NOTES:
+        notes["The attribute .notes has further notes, for each response."] = ranked[_MOST_NOTES][1]
+    return list(notes), [note for note, is_warning in notes.items() if is_warning]
+
+
 def fit_stack(model: Model, design: Design, y: Array) -> Summary:
     """Fit each row of ``y``, leaving out its own gaps."""
     gaps = np.isnan(y)
     weights = design.weights * ~gaps if gaps.any() else None
-    return summarise(solve(model, design, np.nan_to_num(y), weights), design, len(y), errors=True)
+    return summarise(model, design, Stack.of(design, np.nan_to_num(y), weights))
 
 
-def _specify(
-    formula: str, data: Any, options: dict[str, Any], not_in_dot: Collection[str] = ()
+def specify_without_response(
+    formula: str, data: Any, not_in_dot: Collection[str] = (), /, **options: Any
 ) -> tuple[Model, Design]:
     """A right-hand side's model and design, whose index gives each row's position."""
     defaults = {k: p.default for k, p in list(inspect.signature(fit).parameters.items())[2:]}
@@ -102,11 +128,6 @@ def _specify(
     table = table.reset_index(drop=True).assign(**{"(response)": 0.0})
     text = f"`(response)` ~ {halves(str(formula))[-1]}"
     return specify(text, table, defaults | options, not_in_dot)
-
-
-def specify_without_response(formula: str, data: Any, **options: Any) -> tuple[Model, Design]:
-    """The same for simulated counts, less whatever the design could not show."""
-    return identifiable(*_specify(formula, data, options), Findings())
 
 
 @quiet
@@ -159,21 +180,19 @@ def fit_many(
         warn("The responses have the data's labels in another order, and go by position.")
     limits.check_replicates(responses.shape[1])
     options |= {"family": family, "method": method}
-    model, design = _specify(formula, data, options, set(map(str, responses.columns)))
-    y, findings = _checked(responses.iloc[design.frame.index], model, design), Findings()
+    model, design = specify_without_response(
+        formula, data, set(map(str, responses.columns)), **options
+    )
+    y = _checked(responses.iloc[design.frame.index], model, design)
     for j in np.flatnonzero((y == 0).any(axis=1))[:1]:
         check_observable(model.family, y[j], design.frame.index, str(responses.columns[j]))
-    # Whether any response of a row has a fraction bears on what can be estimated.
-    model, design = identifiable(
-        model, replace(design, y=np.fmax.reduce(y - np.floor(y), initial=0)), findings
-    )
     order = np.argsort(np.fmax.reduce(y, axis=1), kind="stable")  # like with like is quicker
     y = y[order]
     work = [(y[some],) for some in chunks(len(y), footprint(design), model.family)]
     found = Summary.join(run(partial(fit_stack, model, design), work, n_jobs, "fit_many"))
     found = found.take(np.argsort(order))
     result = Many(model, design, found, responses.columns)
-    for note in (*findings.warnings, *result._notes):
+    for note in result._warnings:
         warn(note)
     return result
 

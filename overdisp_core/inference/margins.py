@@ -16,7 +16,7 @@ from ..design.columns import check_choice
 from ..errors import warn
 from ..models.jets import Jet
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from ..result.prediction import check_row_by_row, quantity
 from ..result.table import Table
@@ -61,7 +61,7 @@ def margins(
     >>> list(od.margins(fit).table.index)
     ['sex[male]', 'mentor_articles']
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     choices = settings.variables(fitted)
     names = fitted.design.specification.uses if variables is None else variables
     names = [names] if isinstance(names, str) else list(names)

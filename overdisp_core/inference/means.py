@@ -16,9 +16,11 @@ from ..design.columns import check_choice
 from ..design.specification import Predictors
 from ..errors import InputError, warn
 from ..models.jets import Jet
+from ..models.layers import zeros_of
 from ..models.links import IDENTITY, LOG, LOGIT, Link
+from ..models.mixtures import SharedEffect
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted, critical
 from ..result.prediction import check_kind, check_row_by_row, delta, ends, quantity
 from ..result.table import Table, number
@@ -193,7 +195,7 @@ def means(
     >>> od.means(fit, "extract", by="species").contrasts().table["ratio"].round(2).tolist()
     [0.58, 0.27]
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     check_choice("kind of mean", kind, ("mean", "count", "zero"))
     check_kind(fitted, kind)
     check_row_by_row(fitted)
@@ -226,7 +228,7 @@ def means(
     averaged = [name for name, v in others.items() if len(v) > 1]
     facts += [("Averaged over", ", ".join(averaged))] if averaged else []
     notes = cautions.of_covariance(fitted) + _of_interactions(fitted, variables, averaged)
-    if fitted.family.effect and fitted.family.link is not LOG:
+    if isinstance(fitted.family, SharedEffect) and fitted.family.link is not LOG:
         notes.append("These average over the random effect; the coefficients hold it fixed.")
     if np.isnan(cells.G).any():
         notes.append("Some means are zero, one or undetermined, and so have no interval.")
@@ -294,7 +296,7 @@ def _averaged(fit: Fitted, rows: Predictors, count: int, kind: str) -> tuple[_Ce
         return a if len(a) == 1 else a.reshape(count, -1, *a.shape[1:]).mean(axis=1)
 
     parts, size = rows.parts, np.exp(average(np.log(rows.size)))
-    of_means = fit.family.zeros and (kind == "mean" or "zero" in fit.estimates)
+    of_means = zeros_of(fit.family) and (kind == "mean" or "zero" in fit.estimates)
     if not of_means:
         parts = {k: replace(p, X=average(p.X), offset=average(p.offset)) for k, p in parts.items()}
     eta = fit.eta_at(parts, rows.count if of_means else count)

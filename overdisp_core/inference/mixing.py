@@ -12,15 +12,17 @@ from ..common import limits
 from ..common.arrays import Array
 from ..common.guards import quiet
 from ..errors import InputError
-from ..estimators import npml
-from ..estimators.latent import LatentObjective
+from ..methods.mass_points import gradient_function
 from ..models import jets
 from ..models.jets import Jet
 from ..models.links import finite
+from ..models.mass_points import MassPoints
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.residuals import Residuals
 from ..result.table import number
+from ..solver import atoms
+from ..solver.latent import LatentObjective
 from .chunks import report_failures, run_random
 from .common import Plottable, base_fit
 from .envelope import refitted
@@ -56,9 +58,9 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     >>> bool(od.mixing_distribution(fit).gradient.max() < 1e-3)
     True
     """
-    fitted = record(fit)
-    family = fitted.family.mass_points
-    if family is None:
+    fitted = fitted_of(fit)
+    family = fitted.family
+    if not isinstance(family, MassPoints):
         raise InputError(
             f"A {fit.family} fit has no mass points: use 'poisson-npml' or 'binomial-npml'."
         )
@@ -77,13 +79,13 @@ def mixing_distribution(fit: Fit) -> MixingDistribution:
     held = {
         k: replace(p, X=np.ones((1, 0)), unit=np.ones(0)) for k, p in problem.predictors.items()
     }
-    problem = npml.with_points(family, replace(problem, predictors=held), len(table))[1]
+    problem = atoms.with_points(family, replace(problem, predictors=held), len(table))[1]
     coef = np.hstack([z.value.T, log_p.value.T])
-    grid = npml.candidates(family, problem, coef, 203)[:, 1:-1]
+    grid = atoms.candidates(family, problem, coef, 203)[:, 1:-1]
     D = pd.Series(
-        npml.gradient_function(family, problem, coef, grid)[0], pd.Index(grid[0], name="point")
+        gradient_function(family, problem, coef, grid)[0], pd.Index(grid[0], name="point")
     )
-    objective = LatentObjective.of(problem, family, [])
+    objective = LatentObjective.of(problem, family)
     posterior = [objective.posterior(coef, np.arange(1), rows) for rows in objective.whole_groups]
     facts = [("Largest gradient", number(round(max(D.max(), 0), 4)))]
     result = MixingDistribution(table, "Mixing distribution", cautions.of_covariance(fitted), facts)
@@ -129,7 +131,7 @@ def convexity(
     True
     """
     limits.check_replicates(n, least=2)
-    fitted = base_fit(record(fit)).expanded()
+    fitted = base_fit(fitted_of(fit)).expanded()
     base, size = fitted.family.base, fitted.design.size
     scale = np.median(size) if base.proportions else 1.0
     mu, V = fitted.rows.mean[0], fitted.rows.variance[0]
@@ -141,7 +143,7 @@ def convexity(
     task = partial(refitted, fitted, curve)
     simulated = np.vstack(run_random(fitted.draw, task, n, fit.nobs, seed, n_jobs, "convexity"))
     notes = report_failures(n - len(simulated), n, "could not be fitted, and are left out")
-    notes += cautions.of_independence(fitted) + cautions.of_groups(record(fit))
+    notes += cautions.of_independence(fitted) + cautions.of_groups(fitted_of(fit))
     lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0, method="weibull")
     table = pd.DataFrame({"mean": grid, "C": curve(fitted.rows)[0], "lower": lower, "upper": upper})
     result = Convexity(table, "Convexity plot", notes, shown=table.iloc[::5])

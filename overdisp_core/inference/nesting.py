@@ -14,10 +14,13 @@ from ..design.rank import find_basis
 from ..errors import InputError
 from ..models.intercepts import RandomIntercepts
 from ..models.links import LOG
+from ..models.mass_points import MassPoints
+from ..models.mixtures import NormalMixture
 from ..result.fitted import Fitted
 from .common import check_same_data, dispersion_held, refit, unadjusted
 
 _OUTSIDE = 1e-6  # a column with more than this share outside a model's span is not in it
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ class Nesting:
 
 def in_order(*fits: Fitted) -> list[Hypothesis]:
     """The fits, from the fewest parameters to the most."""
-    if any(fit.family.within_groups for fit in fits):
+    if any(isinstance(fit.family, RandomIntercepts) for fit in fits):
         fits = tuple(map(_as_intercepts, fits))
     each = sorted((Hypothesis(f, f.design, f) for f in fits), key=lambda h: sum(h.ranks.values()))
     return [replace(h, largest=each[-1].like) for h in each]
@@ -92,8 +95,9 @@ def in_order(*fits: Fitted) -> list[Hypothesis]:
 
 def _as_intercepts(fit: Fitted) -> Fitted:
     """A normal mixture with group= is the base model with a random intercept."""
-    family = fit.family.effect
-    if not (family and family.deviations == ("dispersion",) and fit.design.groupings):
+    family = fit.family
+    own_effect = isinstance(family, NormalMixture) and not isinstance(family, RandomIntercepts)
+    if not (own_effect and fit.design.groupings):
         return fit
     labels = (fit.design.groupings[0].name,)
     same = RandomIntercepts(link=family.link, inner=family.base, labels=labels)
@@ -134,13 +138,15 @@ def nest(small: Hypothesis, large: Hypothesis) -> Nesting:
 
 def _groups_within(pair: Nesting) -> bool:
     a, b = pair.small.like, pair.large.like
-    if b.family.within_groups:  # the smaller model may lack either level
+    if isinstance(b.family, RandomIntercepts):  # the smaller model may lack either level
         return all(
             any(same_groups(ours.codes, theirs.codes) for theirs in b.design.groupings)
             for ours in a.design.groupings
         )
     dispersed = "dispersion" in pair.small.parts and "dispersion" not in pair.boundary
-    return not (a.family.mass_points or dispersed) or same_groups(a.design.group, b.design.group)
+    return not (isinstance(a.family, MassPoints) or dispersed) or same_groups(
+        a.design.group, b.design.group
+    )
 
 
 def _described(part: Part) -> str:
@@ -168,4 +174,4 @@ def _within(inner: Part, outer: Part) -> bool:
         [find_basis(X).of(X), np.broadcast_to(inner.offset - outer.offset, n)]
     )
     rest, whole = (np.linalg.norm(a, axis=0) for a in (beyond(columns, Z), columns))
-    return bool(np.all(rest <= _OUTSIDE * whole + 1e-9))
+    return bool(np.all(rest <= _OUTSIDE * whole + _ROUNDING))

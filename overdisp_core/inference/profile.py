@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..common.guards import quiet
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.table import number
 from .common import Plottable
-from .curve import Path
-from .paths import paths
+from .curve import Curve
+from .curves import curves
 
 
 class Profile(Plottable):
@@ -26,31 +26,33 @@ class Profile(Plottable):
 
     _picture = "profile"
 
-    def __init__(self, curve: Path, path: Path, label: str, values: Sequence[float] | None) -> None:
-        """``curve`` is tabulated, and ``path`` gives the intervals."""
-        self._path, self._label = path, label
-        self._cutoff = path.cutoff(0.05) if curve is path else None
-        self.estimate = curve.value(curve.best)
+    def __init__(
+        self, shown: Curve, curve: Curve, label: str, values: Sequence[float] | None
+    ) -> None:
+        """``shown`` is tabulated, and ``curve`` gives the intervals."""
+        self._curve, self._label = curve, label
+        self._cutoff = curve.cutoff(0.05) if shown is curve else None
+        self.estimate = shown.value(shown.best)
         lower, upper = self.conf_int()
         if values is None:
             ends = np.array(self.conf_int(0.01))
-            wide = self.estimate + 4 * path.step * np.array([-1, 1]) * (abs(self.estimate) + 1)
+            wide = self.estimate + 4 * curve.step * np.array([-1, 1]) * (abs(self.estimate) + 1)
             low, high = np.where(np.isfinite(ends), ends, wide)
             grid = np.union1d(np.linspace(low, high, 25), self.estimate)
         else:
             grid = np.asarray(values, float)
-        levels = np.clip(curve.link.forward(grid), *curve.bounds) if curve.link.unbounded else grid
-        table = pd.DataFrame({"value": grid, "statistic": [curve.statistic(t) for t in levels]})
+        levels = np.clip(shown.link.forward(grid), *shown.bounds) if shown.link.unbounded else grid
+        table = pd.DataFrame({"value": grid, "statistic": [shown.statistic(t) for t in levels]})
         facts = [
             ("Estimate", number(self.estimate)),
             ("95% interval", f"{number(lower)} to {number(upper)}"),
         ]
-        notes = list(path.notes)
-        if curve is not path:
+        notes = list(curve.notes)
+        if shown is not curve:
             notes.append(
                 "The interval is that of pseudo-likelihood, since EQL's estimate is biased."
             )
-        if {lower, upper} & {path.value(bound) for bound in path.bounds}:
+        if {lower, upper} & {curve.value(bound) for bound in curve.bounds}:
             notes.append(
                 "The data do not close the interval: it runs to the end of the range searched."
             )
@@ -63,8 +65,8 @@ class Profile(Plottable):
         For an exponent, an end that is not reached within the range searched is given as the
         end of that range, and the displayed result says so.
         """
-        path = self._path
-        lower, upper = (path.value(path.end(s, path.cutoff(alpha))) for s in (-1, 1))
+        curve = self._curve
+        lower, upper = (curve.value(curve.end(s, curve.cutoff(alpha))) for s in (-1, 1))
         return lower, upper
 
 
@@ -109,4 +111,4 @@ def profile(
     >>> [round(end, 2) for end in od.profile(fit, "dispersion").conf_int()]
     [0.01, 0.14]
     """
-    return Profile(*paths(record(fit), parameter, part), values)
+    return Profile(*curves(fitted_of(fit), parameter, part), values)

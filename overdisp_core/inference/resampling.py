@@ -13,11 +13,12 @@ from ..common.guards import check_alpha, quiet
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
-from ..estimators.stack import solve, summarise
 from ..models.intercepts import LEVELS
 from ..result import cautions, spread
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted, critical
+from ..solver.stack import Stack
+from ..solver.summary import summarise
 from .chunks import chunks, footprint, report_failures, run, run_random
 from .common import Plottable
 
@@ -145,8 +146,9 @@ def _units(fit: Fitted, kind: str | None, choices: tuple[str, ...]) -> tuple[str
     )
 
 
-def _estimates(fit: Fitted, count: int, **stack: Array) -> Array:
-    found = summarise(solve(fit.model, fit.design, **stack, near=fit.near), fit.design, count)
+def _estimates(fit: Fitted, **replicates: Array) -> Array:
+    stack = Stack.of(fit.design, **replicates)
+    found = summarise(fit.model, fit.design, stack, fit.warm_start, full=False)
     return np.column_stack([found.params, found.dispersion, found.others])
 
 
@@ -169,8 +171,8 @@ def _resample(copies: Array, rng: np.random.Generator, count: int) -> Array:
 
 def _bootstrap(fit: Fitted, kind: str, draws: Array) -> Array:
     if kind == "parametric":
-        return _estimates(fit, len(draws), y=draws)
-    return _estimates(fit, len(draws), **_as_weights(fit.design, kind, draws.astype(float)))
+        return _estimates(fit, y=draws)
+    return _estimates(fit, **_as_weights(fit.design, kind, draws.astype(float)))
 
 
 @quiet
@@ -202,7 +204,7 @@ def bootstrap(
     >>> od.bootstrap(fit, n=4000, seed=1).bse.round(1).to_dict()["log(dose + 10)"]
     0.1
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     kind, copies = _units(fitted, kind, ("rows", "clusters", "parametric"))
     limits.check_replicates(n, len(fit.params), least=2)
     whole = fitted.expanded() if kind == "parametric" else fitted
@@ -215,7 +217,7 @@ def bootstrap(
 
 def _jackknife(fit: Fitted, kind: str, copies: Array, some: slice) -> Array:
     times = copies - (np.arange(len(copies)) == np.arange(some.start, some.stop)[:, None])
-    return _estimates(fit, len(times), **_as_weights(fit.design, kind, times))
+    return _estimates(fit, **_as_weights(fit.design, kind, times))
 
 
 @quiet
@@ -231,7 +233,7 @@ def jackknife(fit: Fit, *, kind: str | None = None, n_jobs: int | None = None) -
     >>> len(od.jackknife(fit).replicates)
     32
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     kind, copies = _units(fitted, kind, ("rows", "clusters"))
     if len(copies) > _MOST_JACKKNIFE_UNITS:
         raise InputError(

@@ -8,15 +8,16 @@ from scipy import special
 from ..common.guards import quiet
 from ..design.columns import check_choice
 from ..errors import InputError
-from ..estimators.covariance import fisher
-from ..estimators.likelihood import log_likelihood
-from ..estimators.objective import Objective
+from ..methods.likelihood import fisher, log_likelihood
+from ..models.intercepts import RandomIntercepts
 from ..models.jets import Jet
 from ..result import cautions
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from .common import Test, base_fit
 from .validity import tail
+
+_LEAST_SHARE, _NO_INFORMATION = 1e-9, 1e-20  # below these, what is known of the power is rounding
 
 
 @quiet
@@ -42,8 +43,8 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
     >>> round(od.score_test(fit, "quadratic", adjusted=True).statistic, 2)
     5.3
     """
-    fitted = record(fit)
-    if fitted.family.within_groups:
+    fitted = fitted_of(fit)
+    if isinstance(fitted.family, RandomIntercepts):
         raise InputError(
             "A score test takes the rows as independent, so it cannot allow for a random "
             "intercept. To test for overdispersion within groups, fit a family such as 'nb2' or "
@@ -92,19 +93,19 @@ def score_test(fit: Fit, alternative: str | None = None, adjusted: bool = False)
 def _power(fit: Fitted) -> Test:
     """Paul and Zaihra's statistic, with covariates and with the expected information."""
     power, notes = fit.family.exponents.get("power"), cautions.of_independence(fit)
-    if power is None or fit.model.method != "ml":
+    if power is None or not fit.model.joint:
         raise InputError(
             "The test for the power needs a negative binomial with a fixed power, by 'ml'."
         )
     free = fit.family.with_exponent("power", None)
     problem = fit.problem(free, power=power)
-    active, at, one = list(problem.predictors), np.zeros((1, problem.width)), np.arange(1)
+    active, at = list(problem.predictors), np.zeros((1, problem.width))
     title = f"Score test of p = {power:g} in μ + αμ^p"
     if not fit.estimates["dispersion"].edge:
-        U = log_likelihood(free, problem, active)(at, one)[1][0, -1]
-        info = Objective(problem, lambda d, e: fisher(free, d.size, e), active, 32)(at, one)[2][0]
+        U = log_likelihood(free, problem, active)(at)[1][0, -1]
+        info = fisher(free, problem, active, at)[0]
         left = info[-1, -1] - info[-1, :-1] @ np.linalg.pinv(info[:-1, :-1]) @ info[:-1, -1]
-        if left > 1e-9 * info[-1, -1] + 1e-20:
+        if left > _LEAST_SHARE * info[-1, -1] + _NO_INFORMATION:
             return Test(title, "χ²", U * U / left, 1, tail(U * U / left, 1), *notes)
     note = "These data say nothing about the power: it needs dispersion, and means that differ."
     return Test(title, "χ²", 0.0, 0, 1.0, note)

@@ -15,11 +15,12 @@ from ..design.coding import Part
 from ..design.columns import check_choice, unknown
 from ..design.rank import find_basis
 from ..errors import InputError
+from ..models.layers import without_dispersion, zeros_of
 from ..result import cautions
-from ..result.estimates import listed
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
 from ..result.table import Table, number
+from ..solver.findings import listed
 from .common import Test, intercept_only, simpler_fit, unadjusted
 from .nesting import in_order, nest
 from .validity import valid_test, wald_verdict, with_any_sandwich
@@ -64,13 +65,13 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     >>> round(od.lr_test(fit).statistic, 1)
     45.2
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     _likelihood_of(fitted)
     if isinstance(against, Fit):
-        other = record(against)
+        other = fitted_of(against)
     else:
         check_choice("comparison", against, ("base", "intercept"))
-        plain = fitted.family.without_dispersion
+        plain = without_dispersion(fitted.family)
         other = simpler_fit(fitted, plain) if against == "base" else intercept_only(fitted)
         if other is fitted:
             raise InputError(f"The {fit.family} fit is the base model: give a second fit to test.")
@@ -116,7 +117,7 @@ def wald_test(
     >>> round(od.wald_test(fit, "log(dose + 10)").statistic ** 0.5, 2)
     3.6
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     fitted.check_part(part)
     if part != "mean" and fitted.model.assumes_normal_squares:
         raise InputError(
@@ -194,7 +195,7 @@ def goodness_of_fit(fit: Fit) -> Table:
     >>> od.goodness_of_fit(fit).table["statistic"].round(1).to_dict()
     {'deviance': 64.5, 'Pearson X²': 68.0}
     """
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     rows, df = fitted.rows, fitted.df_resid
     estimated = fitted.parameter_count > fitted.estimates["mean"].rank
     scale = 1 if estimated else rows.scale[0]
@@ -204,7 +205,7 @@ def goodness_of_fit(fit: Fit) -> Table:
     p = special.chdtrc(df, statistic)
     if estimated or df == 0 or fitted.design.group is not None:
         p[:] = np.nan
-    elif fitted.family.zeros:  # its deviance residuals are only approximate
+    elif zeros_of(fitted.family):  # its deviance residuals are only approximate
         p[0] = np.nan
     columns = {"statistic": statistic, "df": df, "ratio": statistic / (df or np.nan), "p": p}
     table = pd.DataFrame(columns, ["deviance", "Pearson X²"])
@@ -225,5 +226,6 @@ def pseudo_r2(fit: Fit) -> float:
     0.17
     """
     return float(
-        1 - np.divide(_likelihood_of(record(fit)), _likelihood_of(intercept_only(record(fit))))
+        1
+        - np.divide(_likelihood_of(fitted_of(fit)), _likelihood_of(intercept_only(fitted_of(fit))))
     )

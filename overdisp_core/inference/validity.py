@@ -1,4 +1,4 @@
-"""Which test holds its level, given the method and the covariance. Every comparison asks here."""
+"""The test that a method says will hold its level. Every comparison comes here."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from scipy import special
 
 from ..common.arrays import Array
 from ..errors import InputError
+from ..methods.model import Comparison, Statistic
 from ..result import cautions
 from ..result.fitted import Fitted
 from .common import check_same_data, refit
-from .criteria import by_pseudo_likelihood, kurtosis_factor, quasi_deviance, restricted_value
+from .criteria import adjusted_value, by_pseudo_likelihood, kurtosis_factor, quasi_deviance
 from .nesting import Nesting, beyond, same_groups
 
+_NO_GAIN = 1e-8  # a smaller change in a criterion is rounding error
 _SINGULAR = 1e-13  # for the eigenvalues of a correlation matrix
 _UNSEEN = 1e-7  # a contrast this small in the rows that count cannot be tested
 
@@ -39,70 +41,77 @@ def tail(statistic: float, df: int, df_resid: float = np.inf) -> float:
     return float(special.chdtrc(df, statistic))
 
 
-def has_likelihood_ratios(fit: Fitted) -> bool:
-    """Whether every parameter is at the likelihood's maximum, as under Brooks' method for NB2."""
-    brooks = fit.model.method == "ql-ml" and fit.family.linear_exponential
-    return fit.model.maximises_likelihood or brooks
-
-
 def statistic_holds(fit: Fitted, dispersion: str) -> bool:
     """Whether Hinde and Demétrio's change in the criterion, between two means, is a χ²."""
-    family, method = fit.family, fit.model.method
     if fit.model.sandwich or fit.covariance.freedom:
         return False
     if dispersion == "refit":
-        return has_likelihood_ratios(fit)
-    if method == "ml":  # holding the dispersion must not pin the mean too
-        apart = family.linear_exponential or not fit.design.part("dispersion").varies
-        return apart and fit.design.group is None
-    if dispersion == "weights":
-        return True
-    if method == "ql-ml":
-        return family.linear_exponential
-    return method != "pl" and not family.for_quasi_likelihood().inflation_follows_mean
+        return fit.model.maximises_likelihood
+    varies, as_weights = fit.design.part("dispersion").varies, dispersion == "weights"
+    return fit.design.group is None and fit.model.can_hold(varies, as_weights)
 
 
 def valid_test(pair: Nesting) -> Verdict:
     """The test of the smaller model that holds its level in large samples, if there is one."""
-    small, large = pair.small, pair.large
-    model, only_mean = large.like.model, pair.gained.keys() == {"mean"}
-    if small.like.model.small_sample and not model.small_sample:
+    small, large = pair.small.like, pair.large.like
+    if small.model.small_sample and not large.model.small_sample:
         raise InputError("Only the smaller model has small_sample=True. Give it to both.")
-    likelihoods = has_likelihood_ratios(small.like) and has_likelihood_ratios(large.like)
-    adjusted = model.correction == "cox-reid"
-    if _takes_wald(pair, likelihoods):
-        return _wald(pair)
-    notes = cautions.of_covariance(large.like, used=False)
-    if adjusted and not pair.gained.keys() & {"mean", "zero"}:
-        name, statistic = (
-            "adjusted",
-            2 * (restricted_value(large.fit) - restricted_value(small.fit)),
-        )
-        notes.append("The p-value is from the change in the Cox–Reid adjusted likelihood.")
-    elif likelihoods or adjusted or (model.method == "ql-ml" and "mean" not in pair.gained):
-        name, statistic = "likelihood ratio", 2 * (large.plain.value - small.plain.value)
-        notes += ["This test has no small-sample form."] if model.small_sample else []
-    elif only_mean:
-        name, statistic = "quasi-deviance", quasi_deviance(small.held) - quasi_deviance(large.held)
-        notes.append(
-            "The p-values are from the change in quasi-deviance, for which the dispersion is held."
-        )
-    elif pair.gained.keys() == {"dispersion"} and model.method in ("pl", "eql"):
-        null, other = by_pseudo_likelihood(small.fit), by_pseudo_likelihood(large.fit)
-        factor = kurtosis_factor(null, small.parts["dispersion"].X, large.parts["dispersion"].X)
-        name, statistic = "adjusted", 2 * (other.value - null.value) / factor
-        notes.append(
-            "The p-value is from the change in pseudo-likelihood, divided by a factor "
-            f"({factor:.2f}) for the kurtosis of the counts."
-        )
-    else:
-        note = (
-            "This method has no test of the mean and the dispersion together: change one at a time."
-        )
-        return Verdict("", np.nan, np.nan, (note,))
-    statistic = 0.0 if statistic < 1e-8 else statistic
-    df = pair.df
-    df_resid = large.largest.df if only_mean else np.inf
+    both_maximise = small.model.maximises_likelihood and large.model.maximises_likelihood
+    comparison = Comparison(pair.gained.keys(), both_maximise, bool(large.covariance.freedom))
+    for statistic in large.model.statistics(comparison):
+        if statistic is not Statistic.WALD:
+            return _referred(pair, *_CRITERIA[statistic](pair))
+        if not pair.boundary:
+            return _wald(pair)
+    note = "This method has no test of the mean and the dispersion together: change one at a time."
+    return Verdict("", np.nan, np.nan, (note,))
+
+
+def _likelihood_ratio(pair: Nesting) -> tuple[str, float, list[str]]:
+    notes = ["This test has no small-sample form."] if pair.large.like.model.small_sample else []
+    return "likelihood ratio", 2 * (pair.large.plain.value - pair.small.plain.value), notes
+
+
+def _adjusted_ratio(pair: Nesting) -> tuple[str, float, list[str]]:
+    note = "The p-value is from the change in the Cox–Reid adjusted likelihood."
+    small, large = (adjusted_value(h.fit, pair.large.like) for h in (pair.small, pair.large))
+    return "adjusted", 2 * (large - small), [note]
+
+
+def _quasi_deviance(pair: Nesting) -> tuple[str, float, list[str]]:
+    note = "The p-values are from the change in quasi-deviance, for which the dispersion is held."
+    return (
+        "quasi-deviance",
+        quasi_deviance(pair.small.held) - quasi_deviance(pair.large.held),
+        [note],
+    )
+
+
+def _pseudo_likelihood(pair: Nesting) -> tuple[str, float, list[str]]:
+    small, large = pair.small, pair.large
+    null, other = by_pseudo_likelihood(small.fit), by_pseudo_likelihood(large.fit)
+    factor = kurtosis_factor(null, small.parts["dispersion"].X, large.parts["dispersion"].X)
+    note = (
+        "The p-value is from the change in pseudo-likelihood, divided by a factor "
+        f"({factor:.2f}) for the kurtosis of the counts."
+    )
+    return "adjusted", 2 * (other.value - null.value) / factor, [note]
+
+
+_CRITERIA = {
+    Statistic.LIKELIHOOD_RATIO: _likelihood_ratio,
+    Statistic.ADJUSTED_RATIO: _adjusted_ratio,
+    Statistic.QUASI_DEVIANCE: _quasi_deviance,
+    Statistic.PSEUDO_LIKELIHOOD: _pseudo_likelihood,
+}
+
+
+def _referred(pair: Nesting, name: str, statistic: float, notes: list[str]) -> Verdict:
+    """A change in a criterion, referred to χ² or F, or on a boundary to a mixture of two χ²."""
+    large, df = pair.large, pair.df
+    notes = [*cautions.of_covariance(large.like, used=False), *notes]
+    statistic = 0.0 if statistic < _NO_GAIN else statistic
+    df_resid = large.largest.df if pair.gained.keys() == {"mean"} else np.inf
     p = tail(statistic, df, df_resid)
     if pair.boundary:
         p = (p + tail(statistic, df - 1)) / 2
@@ -112,19 +121,6 @@ def valid_test(pair: Nesting) -> Verdict:
         if sum(rank for name, rank in large.ranks.items() if name != "mean") > 1:
             notes.append("With further parameters in the variance, that is only a rough guide.")
     return Verdict(name, statistic, p, tuple(notes), df_resid)
-
-
-def _takes_wald(pair: Nesting, likelihoods: bool) -> bool:
-    """Whether Wald's test is possible, and no criterion would do as well."""
-    fit, gained = pair.large.like, pair.gained.keys()
-    if pair.boundary:
-        return False
-    if fit.model.method == "ml":
-        of_variance = fit.model.correction == "cox-reid" and not gained & {"mean", "zero"}
-        return (fit.model.sandwich or not likelihoods) and not of_variance
-    if gained == {"mean"}:
-        return fit.model.sandwich or bool(fit.covariance.freedom)
-    return gained == {"dispersion"} and fit.model.method == "quadratic"
 
 
 def wald_verdict(fit: Fitted, G: Array, gap: Array) -> Verdict:

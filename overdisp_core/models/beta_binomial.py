@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..errors import InputError
 from . import densities, jets
-from .family import QUASI_METHODS
 from .jets import Eta, Jet
 from .links import EDGE, IDENTITY, LOGIT, Link
 from .quasi import ExcessFamily
 from .summation import Summed
 
 _MOST_FACTORS = 2000
+_RARE = 1e-4  # below this probability, the density at zero loses digits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +44,8 @@ class BetaBinomial(Summed, ExcessFamily):
 
     name = "betabinomial"
     variance_formula = "mπ(1 − π)[1 + ρ(m − 1)]"
-    methods = ("ml", *QUASI_METHODS, "ql-ml")
+    has_density = True
     symbol = "ρ"
-    cox_reid = True
 
     def __post_init__(self) -> None:
         if self.negative:
@@ -55,10 +54,6 @@ class BetaBinomial(Summed, ExcessFamily):
     @property
     def cost(self) -> int:  # type: ignore[override]
         return 32 if self.negative else 1
-
-    @property
-    def overdispersed_only(self) -> BetaBinomial:
-        return replace(self, negative=False, dispersion_link=LOGIT) if self.negative else self
 
     def excess(self, size: Array, eta: Eta) -> Jet:
         return Jet(size - 1.0)
@@ -79,7 +74,7 @@ class BetaBinomial(Summed, ExcessFamily):
 
     def log_zero(self, size: Array, eta: Eta) -> Jet:
         pi, rho = self.rate(eta), self.phi(eta)
-        if np.min(pi.value) > 1e-4 or np.max(size) > _MOST_FACTORS:
+        if np.min(pi.value) > _RARE or np.max(size) > _MOST_FACTORS:
             return super().log_zero(size, eta)
         j = jets.leading(np.arange(1, np.max(size)), size, pi.value, rho.value)
         later = jets.log1p(-pi * (j < size) * (1 - rho) / (1 + rho * (j - 1) + 1e-300))

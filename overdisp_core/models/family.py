@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -15,13 +14,12 @@ from .jets import Eta, Jet
 from .links import EDGE, LOG, LOGIT, Link
 
 if TYPE_CHECKING:
-    from .mass_points import MassPoints
-    from .mixtures import Mixture
     from .quasi import VarianceFamily
-    from .zeros import ExtraZeros
 
-QUASI_METHODS = ("moments", "pl", "eql", "quadratic")
-_MODEST = 1e3  # up to this count, the textbook log-density keeps twelve decimals
+_DIFFERENCE = 1e-5  # the step in a predictor for a numerical derivative
+_LARGEST_RHO = 1 - 1e-9
+_LARGEST_MEAN = 1e18  # from which NumPy can draw a Poisson count
+_GRID_SPACING, _FAR_BELOW = 1.8, 9  # in the log of a dispersion
 
 
 @dataclass(frozen=True)
@@ -58,12 +56,11 @@ class Family:
 
     link: Link = field(default=LOG, repr=False)
 
-    methods: ClassVar[tuple[str, ...]] = ("ml",)
+    has_density: ClassVar[bool] = True
     cost: ClassVar[int] = 1
     """Roughly how many terms each row's density sums; it sets the size of blocks of work."""
     linear_exponential: ClassVar[bool] = False
     constant_factor: ClassVar[bool] = False
-    eql_form: ClassVar[str] = "ii"
     mean_scales: ClassVar[bool] = True
     """Whether the expected proportion is the same whatever the number of trials."""
     separable: ClassVar[bool] = True
@@ -71,9 +68,6 @@ class Family:
     mean_may_drift: ClassVar[bool] = False
     """Whether the likelihood can be flat in the mean, or rise without end, in other rows."""
     mean_edges: ClassVar[tuple[int, ...]] = (-1, 1)
-    cox_reid: ClassVar[bool] = False
-    """Whether it is enough for that adjustment to change the weights of the mean's fit."""
-    exact_cumulants: ClassVar[bool] = False
     reciprocal: ClassVar[str | None] = None
     """The name of one over the dispersion, if people report that too."""
 
@@ -115,47 +109,6 @@ class Family:
     def parameter(self, name: str) -> Parameter | None:
         return next((p for p in self.parameters if p.name == name), None)
 
-    # ---- What it offers. Other layers ask these, and never which class a family is of.
-
-    @property
-    def effect(self) -> Mixture | None:
-        """The family as a mixture whose random effect the rows of a group can share."""
-        return None
-
-    @property
-    def within_groups(self) -> Family | None:
-        """If the family is another with random intercepts on top, that other."""
-        return None
-
-    @property
-    def finer(self) -> Family | None:
-        """If its likelihood rests on a rule of fixed size, the family with a larger rule."""
-        return None
-
-    @property
-    def mass_points(self) -> MassPoints | None:
-        """The family as a mixture over points, which are to be searched for."""
-        return None
-
-    @property
-    def zeros(self) -> ExtraZeros | None:
-        """Its model for the zeros, if they are inflated, behind a hurdle or truncated."""
-        return None
-
-    @property
-    def without_dispersion(self) -> Family:
-        """The base model, or what stands for it if some counts cannot be observed."""
-        return self.base
-
-    @property
-    def overdispersed_only(self) -> Family:
-        """The family without the option of a negative dispersion."""
-        return self
-
-    def around_counts(self, wrap: Callable[[Family], Family]) -> Family:
-        """The family with a model for the zeros wrapped around its distribution of counts."""
-        return wrap(self)
-
     @property
     def exponents(self) -> dict[str, float | None]:
         """The options that are powers in the variance function; None if estimated."""
@@ -164,9 +117,9 @@ class Family:
     def with_exponent(self, name: str, value: float | None) -> Family:
         return replace(self, **{name: value})  # type: ignore[arg-type]
 
-    def for_quasi_likelihood(self) -> VarianceFamily:
-        """The family whose variance function the quasi-likelihood methods use."""
-        raise NotImplementedError
+    def for_quasi_likelihood(self) -> VarianceFamily | None:
+        """The family whose variance function the quasi-likelihood methods use, if they can."""
+        return None
 
     def contains(self, other: Family) -> bool:
         """Whether the other is this family at some values of its parameters."""
@@ -177,9 +130,14 @@ class Family:
         parameter = self.parameter("dispersion")
         return None if parameter is None else parameter.link.inverse(eta["dispersion"])
 
-    def cautions(self, size: Array, eta: Eta) -> list[str]:
-        """Reasons to doubt a fit with these predictors."""
-        return []
+    def reported_dispersion(self, eta: dict[str, Array]) -> Array:
+        """Its value, from predictors that may be infinite; NaN if there is none."""
+        parameter = self.parameter("dispersion")
+        return np.full(1, np.nan) if parameter is None else parameter.link.value(eta["dispersion"])
+
+    def cautions(self, size: Array, eta: Eta) -> dict[int, str]:
+        """For each replicate that has one, a reason to doubt its fit."""
+        return {}
 
     # ---- Its distribution
 
@@ -192,10 +150,6 @@ class Family:
 
     def saturated(self, y: Array, size: Array) -> Array:
         return np.zeros_like(y)
-
-    def shifted_kernel(self, y: Array, size: Array, eta: Eta, z: Array) -> Jet:
-        """The kernel with each of several constants z added to the mean's predictor."""
-        return self.kernel(y, size, {**eta, "mean": eta["mean"] + z})
 
     def log_zero(self, size: Array, eta: Eta) -> Jet:
         """log P(Y = 0), with a small relative error even when that probability is nearly one."""
@@ -216,10 +170,6 @@ class Family:
     def variance(self, size: Array, eta: Eta) -> Jet:
         raise NotImplementedError
 
-    def count_mean(self, size: Array, eta: Eta) -> Jet:
-        """The mean of the count part, before any zeros are added or removed."""
-        return self.mean(size, eta)
-
     def cumulants(self, size: Array, eta: Eta) -> tuple[Array, Array]:
         """The third and fourth of the negative binomial or beta-binomial with this variance."""
         mu, V = self.mean(size, eta).value, self.variance(size, eta).value
@@ -227,7 +177,7 @@ class Family:
         if not self.proportions:
             return V * (1 + 2 * a), V * (1 + 6 * a * (1 + a))
         m, pi = size, mu / size
-        rho = np.clip(np.nan_to_num(a / (m - 1)), 0, 1 - 1e-9)
+        rho = np.clip(np.nan_to_num(a / (m - 1)), 0, _LARGEST_RHO)
         q, t = pi * (1 - pi), rho / (1 - rho)
         above = 1 - t + 6 * m * t * (1 + m * t) * (1 - 3 * q) + 3 * q * (m - 2 + m * m * t)
         kurtosis = above * (1 + t) / (m * q * (1 + 2 * t) * (1 + 3 * t) * (1 + m * t))
@@ -245,7 +195,8 @@ class Family:
         V = self.variance(size, {**held, name: Jet.variable(name, eta[name].value)})
         if name in V.grad:
             return V.grad[name] / V.value
-        return np.log(self.variance(size, {**held, name: held[name] + 1e-5}).value / V.value) / 1e-5
+        moved = self.variance(size, {**held, name: held[name] + _DIFFERENCE})
+        return np.log(moved.value / V.value) / _DIFFERENCE
 
     def unit_deviance(self, y: Array, size: Array, eta: Eta) -> Array:
         """The base model's deviance about the mean, divided by the inflation of the variance."""
@@ -294,8 +245,8 @@ def log_grid(barely: Array, widely: Values) -> Array:
     One more point far below stands in for the score at zero.
     """
     low, high = np.log(barely), np.log(np.maximum(widely, 100 * barely))
-    count = int(np.clip(np.nanmax(high - low, initial=0) / 1.8 + 2, 6, 16))
-    return np.hstack([low - 9, low + (high - low) * np.linspace(0, 1, count)])
+    count = int(np.clip(np.nanmax(high - low, initial=0) / _GRID_SPACING + 2, 6, 16))
+    return np.hstack([low - _FAR_BELOW, low + (high - low) * np.linspace(0, 1, count)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -336,16 +287,6 @@ class Poisson(_Base):
 
     def cells(self, y: Array, size: Array, eta: Eta) -> list[tuple[Array, Jet]]:
         return [(y, self.log_mean(size, eta))]
-
-    def shifted_kernel(self, y: Array, size: Array, eta: Eta, z: Array) -> Jet:
-        """A shift only multiplies the mean, so it needs no further exponential or logarithm."""
-        if y.max() > _MODEST or self.link is not LOG:
-            return super().shifted_kernel(y, size, eta, z)
-        log_mu = self.log_mean(size, eta)
-        minus_mu = np.exp(log_mu.value) * -np.exp(z)
-        value = y * z + (y * (log_mu.value + 1) - special.xlogy(y, y))
-        value += minus_mu
-        return log_mu.apply(value, lambda: (y + minus_mu, minus_mu))
 
     def variance(self, size: Array, eta: Eta) -> Jet:
         return self.mean(size, eta)
@@ -421,7 +362,7 @@ class Binomial(_Base):
 
 
 def draw_poisson(rng: np.random.Generator, mu: Array) -> Array:
-    return np.asarray(rng.poisson(np.minimum(mu, 1e18)), float)
+    return np.asarray(rng.poisson(np.minimum(mu, _LARGEST_MEAN)), float)
 
 
 def draw_binomial(rng: np.random.Generator, size: Array, pi: Array) -> Array:

@@ -13,27 +13,28 @@ from .family import Family, Parameter
 from .jets import Eta, Jet
 from .mixtures import NormalMixture
 from .quadrature import normal_grid
+from .wrapper import Wrapper, same_as
 from .zeros import ExtraZeros
 
 LEVELS = ("group", "subgroup")
 _REACH = 7.5  # standard deviations, beyond which the normal density is negligible
 _SPACING = 0.6  # of the narrowest feature in what is averaged
+_SMOOTH = 0.8  # the width of the narrowest feature in a mean or a variance
 _MOST_NODES = 2000
 _AT_ONCE = 2**18  # values
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomIntercepts(NormalMixture):
+class RandomIntercepts(Wrapper, NormalMixture):
     """Given the effects of their group and of any subgroup, rows are independent and ``inner``."""
 
-    inner: Family
     labels: tuple[str, ...]
     """What the groups are called, and then the subgroups."""
     nested_nodes: int = field(default=NormalMixture.nested_nodes, compare=False)
 
-    @property
-    def name(self) -> str:
-        return self.inner.name
+    name = same_as("inner.name")
+    reciprocal = same_as("inner.reciprocal")
+    conditional = same_as("inner")
 
     @property
     def variance_formula(self) -> str:
@@ -49,72 +50,21 @@ class RandomIntercepts(NormalMixture):
         return self.inner.parameters + tuple(Parameter(k, f"σ({label})") for k, label in pairs)
 
     @property
-    def finer(self) -> Family | None:
+    def finer(self) -> RandomIntercepts | None:
+        """If its likelihood rests on a rule of fixed size, the family with a larger rule."""
         nodes = 2 * self.nested_nodes - 1
         return replace(self, nested_nodes=nodes) if len(self.labels) > 1 else None
-
-    # ---- What it takes over from the family inside
-
-    @property
-    def conditional(self) -> Family:
-        return self.inner
-
-    @property
-    def within_groups(self) -> Family:
-        return self.inner
-
-    @property
-    def zeros(self) -> ExtraZeros | None:
-        return self.inner.zeros
 
     @property
     def cost(self) -> int:  # type: ignore[override]
         return self.inner.cost * (self.nested_nodes**2 // 4 if self.finer else 8)
 
-    @property
-    def separable(self) -> bool:  # type: ignore[override]
-        return self.inner.separable
-
-    @property
-    def mean_may_drift(self) -> bool:  # type: ignore[override]
-        return self.inner.mean_may_drift
-
-    @property
-    def mean_edges(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self.inner.mean_edges
-
-    @property
-    def mean_scales(self) -> bool:  # type: ignore[override]
-        return self.inner.mean_scales
-
-    @property
-    def reciprocal(self) -> str | None:  # type: ignore[override]
-        return self.inner.reciprocal
-
-    @property
-    def exponents(self) -> dict[str, float | None]:
-        return self.inner.exponents
-
-    def with_exponent(self, name: str, value: float | None) -> Family:
-        return replace(self, inner=self.inner.with_exponent(name, value))
-
-    @property
-    def without_dispersion(self) -> Family:
-        plain = self.inner.without_dispersion
-        return plain if plain == self.inner else replace(self, inner=plain)
-
     def contains(self, other: Family) -> bool:
-        return self.inner.contains(other.within_groups or other)
-
-    def cautions(self, size: Array, eta: Eta) -> list[str]:
-        return self.inner.cautions(size, eta)
+        return self.inner.contains(other.inner if isinstance(other, RandomIntercepts) else other)
 
     def levels(self, name: str, y: Array, size: Array, eta: Eta) -> Array:
-        return (
-            self.inner.levels(name, y, size, eta)
-            if name not in LEVELS
-            else super().levels(name, y, size, eta)
-        )
+        levels = super().levels if name in LEVELS else self.inner.levels
+        return levels(name, y, size, eta)
 
     # ---- One row's distribution, over all groups
 
@@ -133,10 +83,7 @@ class RandomIntercepts(NormalMixture):
         return sum(pieces, Jet(0.0))
 
     def mean(self, size: Array, eta: Eta) -> Jet:
-        return self._average(lambda given: self.inner.mean(size, given), eta, 0.8)
-
-    def count_mean(self, size: Array, eta: Eta) -> Jet:
-        return self._average(lambda given: self.inner.count_mean(size, given), eta, 0.8)
+        return self._average(lambda given: self.inner.mean(size, given), eta, _SMOOTH)
 
     def variance(self, size: Array, eta: Eta) -> Jet:
         f, mu = self.inner, self.mean(size, eta)
@@ -145,13 +92,13 @@ class RandomIntercepts(NormalMixture):
             gap = f.mean(size, given) - mu
             return f.variance(size, given) + gap * gap
 
-        return self._average(squares, eta, 0.8)
+        return self._average(squares, eta, _SMOOTH)
 
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         possible = np.clip(y, 0, size if self.proportions else None)
         own = {**eta, "mean": Jet(self.base.empirical(possible, size))}
-        counts = self.zeros.counts if self.zeros else self.inner
-        width = min(float(np.max(counts.information(size, own))) ** -0.5, 0.8)
+        counts = self.inner.inner if isinstance(self.inner, ExtraZeros) else self.inner
+        width = min(float(np.max(counts.information(size, own))) ** -0.5, _SMOOTH)
         return self._average(lambda given: Jet(self.inner.cdf(y, size, given)), eta, width, y).value
 
     def sample(

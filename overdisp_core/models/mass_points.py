@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,15 +11,16 @@ from ..common.arrays import Array
 from . import jets
 from .family import Family, Parameter
 from .jets import Eta, Jet
-from .links import EDGE, LOG, LOGIT, Link
-from .mixtures import Mixture, check_count
-from .zeros import ExtraZeros
+from .links import EDGE, LOG, LOGIT, Link, finite
+from .mixtures import SharedEffect, check_count
+from .wrapper import same_as
 
 MOST_POINTS = 20
+_NO_MASS = 1e-20
 
 
 @dataclass(frozen=True, kw_only=True)
-class MassPoints(Mixture):
+class MassPoints(SharedEffect):
     """The effect is zₖ with probability pₖ, which is proportional to exp(massₖ)."""
 
     points: int | None = None
@@ -27,6 +28,8 @@ class MassPoints(Mixture):
 
     variance_formula = "that of the mixture over the mass points"
     mean_may_drift = True
+    separable = same_as("conditional.separable")
+    mean_scales = same_as("conditional.mean_scales")
 
     def __post_init__(self) -> None:
         check_count(self.points, "points", MOST_POINTS)
@@ -34,25 +37,6 @@ class MassPoints(Mixture):
     @property
     def conditional(self) -> Family:
         return self.inner or self.base
-
-    def around_counts(self, wrap: Callable[[Family], Family]) -> Family:
-        return replace(self, inner=wrap(self.base))
-
-    @property
-    def zeros(self) -> ExtraZeros | None:
-        return self.conditional.zeros
-
-    @property
-    def separable(self) -> bool:  # type: ignore[override]
-        return self.conditional.separable
-
-    @property
-    def mean_scales(self) -> bool:  # type: ignore[override]
-        return self.conditional.mean_scales
-
-    @property
-    def without_dispersion(self) -> Family:
-        return self.conditional.without_dispersion
 
     @property
     def name(self) -> str:
@@ -65,14 +49,6 @@ class MassPoints(Mixture):
             for kind, edges in (("point", (-1, 1)), ("mass", (-1,)))
             for k in range(self.points or 0)
         )
-
-    @property
-    def effect(self) -> Mixture:
-        return self
-
-    @property
-    def mass_points(self) -> MassPoints:
-        return self
 
     def contains(self, other: Family) -> bool:
         return other == self  # between numbers of points there is no χ² test
@@ -96,8 +72,11 @@ class MassPoints(Mixture):
             return (x * p).linear(lambda a: a.sum(axis=0))
 
         centred = z - average(z)
-        infinite = ((np.abs(z.value) >= EDGE) & (p.value > 1e-20)).any(axis=0)
+        infinite = ((np.abs(z.value) >= EDGE) & (p.value > _NO_MASS)).any(axis=0)
         return average(centred * centred) ** 0.5 + np.where(infinite, np.inf, 0.0)
+
+    def reported_dispersion(self, eta: dict[str, Array]) -> Array:
+        return self.dispersion({name: Jet(finite(e)) for name, e in eta.items()}).value
 
     def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
         return self.atoms(eta)
@@ -112,9 +91,6 @@ class MassPoints(Mixture):
 
     def mean(self, size: Array, eta: Eta) -> Jet:
         return self._average(lambda given: self.conditional.mean(size, given), eta)
-
-    def count_mean(self, size: Array, eta: Eta) -> Jet:
-        return self._average(lambda given: self.base.mean(size, given), eta)
 
     def variance(self, size: Array, eta: Eta) -> Jet:
         f, mu = self.conditional, self.mean(size, eta)

@@ -12,7 +12,7 @@ from scipy import special
 from ..common.arrays import Array, Values
 from ..errors import InputError
 from . import jets
-from .family import QUASI_METHODS, Family, Parameter, log_grid
+from .family import Family, Parameter, log_grid
 from .jets import Eta, Jet
 from .links import LOGIT, Link
 from .own_variance import WilliamsIII
@@ -32,7 +32,6 @@ class Mixture(Family):
     """A family that holds given a random effect on the scale of the link."""
 
     cost = 8
-    nested_nodes = 11  # of the Gauss-Hermite rule for each of two nested levels
 
     @property
     def conditional(self) -> Family:
@@ -50,19 +49,7 @@ class Mixture(Family):
         """The variance of the effect, to first order."""
         raise NotImplementedError
 
-    @property
-    def deviations(self) -> tuple[str, ...]:
-        """The predictors that are logs of a normal effect's standard deviations, outer first."""
-        return ()
-
     def log_prior(self, t: Jet, eta: Eta) -> Jet:
-        raise NotImplementedError
-
-    def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
-        """Values of the effect, along a new first axis, and the logs of their weights.
-
-        ``log_likelihood`` is that of the rows that share the effect, as a function of it.
-        """
         raise NotImplementedError
 
     def draw_effect(self, rng: np.random.Generator, eta: Eta, shape: tuple[int, ...]) -> Array:
@@ -77,6 +64,25 @@ class Mixture(Family):
         else:
             t = self.draw_effect(rng, eta, (*shape[:-1], group.max() + 1))[..., group]
         return self.conditional.sample(rng, size, self.given(t, eta))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedEffect(Mixture):
+    """A mixture whose effect the rows of a group can share."""
+
+    nested_nodes = 11  # of the Gauss-Hermite rule for each of two nested levels
+
+    @property
+    def deviations(self) -> tuple[str, ...]:
+        """The predictors that are logs of a normal effect's standard deviations, outer first."""
+        return ()
+
+    def support(self, log_likelihood: Callable[[Jet], Jet], eta: Eta) -> tuple[Jet, Jet]:
+        """Values of the effect, along a new first axis, and the logs of their weights.
+
+        ``log_likelihood`` is that of the rows that share the effect, as a function of it.
+        """
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +137,7 @@ class ContinuousMixture(Mixture):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NormalMixture(ContinuousMixture):
+class NormalMixture(ContinuousMixture, SharedEffect):
     """The effect is normal, with mean zero and standard deviation σ."""
 
     nodes: int | None = None
@@ -142,10 +148,6 @@ class NormalMixture(ContinuousMixture):
 
     def __post_init__(self) -> None:
         check_count(self.nodes, "nodes", 200)
-
-    @property
-    def effect(self) -> Mixture:
-        return self
 
     @property
     def deviations(self) -> tuple[str, ...]:
@@ -244,7 +246,6 @@ class LogisticNormal(NormalMixture):
 
     link: Link = field(default=LOGIT, repr=False)
 
-    methods = ("ml", *QUASI_METHODS)
     variance_formula = "mπ(1 − π) + m(m − 1)Var(P), with σ the s.d. of g(P)"
 
     @property

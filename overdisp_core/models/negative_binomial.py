@@ -9,10 +9,12 @@ from scipy import special
 
 from ..common.arrays import Array
 from . import densities, jets
-from .family import QUASI_METHODS, Family, Parameter
+from .family import Family, Parameter
 from .jets import Eta, Jet
 from .links import EDGE, LOG
 from .quasi import ZERO_COUNT, ExcessFamily, check_number, exponent
+
+_SMALL_RATIO, _AS_POISSON = 1e-6, 1e-12  # of the mean to the gamma distribution's shape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,19 +39,14 @@ class NegativeBinomial(ExcessFamily):
 
     power: float | None = 2.0
 
-    methods = ("ml", *QUASI_METHODS, "ql-ml")
+    has_density = True
     symbol = "α"
-    exact_cumulants = True
 
     def __post_init__(self) -> None:
         check_number(self.power, "power")
 
     @property
     def linear_exponential(self) -> bool:  # type: ignore[override]
-        return self.power == 2
-
-    @property
-    def cox_reid(self) -> bool:  # type: ignore[override]
         return self.power == 2
 
     @property
@@ -120,8 +117,8 @@ class NegativeBinomial(ExcessFamily):
     def cdf(self, y: Array, size: Array, eta: Eta) -> Array:
         mu, k = self.mean(size, eta).value, np.exp(self.log_k(size, eta).value)
         mixed = special.betainc(k, y + 1, k / (mu + k))
-        if np.any(mu < 1e-6 * k):  # that ratio has lost its digits: use its complement
+        if np.any(mu < _SMALL_RATIO * k):  # that ratio has lost its digits: use its complement
             near = special.betaincc(y + 1, k, mu / (mu + k))
-            near = np.where(mu < 1e-12 * k, self.base.cdf(y, size, eta), near)
-            mixed = np.where(mu < 1e-6 * k, near, mixed)
+            near = np.where(mu < _AS_POISSON * k, self.base.cdf(y, size, eta), near)
+            mixed = np.where(mu < _SMALL_RATIO * k, near, mixed)
         return np.where(y < 0, 0.0, mixed)

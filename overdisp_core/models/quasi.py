@@ -11,7 +11,7 @@ from scipy import special
 
 from ..common.arrays import Array
 from ..errors import InputError
-from .family import QUASI_METHODS, Family, Parameter, draw_binomial, draw_poisson, log_grid
+from .family import Family, Parameter, draw_binomial, draw_poisson, log_grid
 from .jets import Eta, Jet
 from .links import EDGE, IDENTITY, LOG, LOGIT, Link
 
@@ -59,7 +59,7 @@ class VarianceFamily(Family):
 
     dispersion_link: Link = field(default=LOG, repr=False)
 
-    methods: ClassVar[tuple[str, ...]] = QUASI_METHODS
+    has_density = False
     zero_has_deviance: ClassVar[bool] = True
     """False if V(μ) may vanish so fast that the deviance of a zero count is infinite."""
     inflation_follows_mean: ClassVar[bool] = False

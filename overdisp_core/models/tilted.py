@@ -17,6 +17,7 @@ from .summation import Summed
 _MOST_TERMS = 20_000
 _TOLERABLE_LOSS = 0.005  # of total probability
 _TOLERABLE_SHIFT = 1.2  # the ratio of a mean to Efron's μ, or of μ to it
+_NO_MEAN = 1e-6
 _LONG_TAIL, _LOG_STEP = 150, 0.075
 _TAIL, _HEAD = 15, 82  # the tail starts at this count, and the head has this many
 _MIDDLE, _BLEND = 35, 0.12  # where the one gives way to the other, and over what s.d. of log y
@@ -124,14 +125,15 @@ class DoubleExponential(_Tilted):
         p = np.exp(terms.value - total.value)
         return Jet((p * (counts - (p * counts).sum(axis=0)) ** 2).sum(axis=0))
 
-    def cautions(self, size: Array, eta: Eta) -> list[str]:
+    def cautions(self, size: Array, eta: Eta) -> dict[int, str]:
         mean, mu = (family.mean(size, eta).value for family in (self, self.base))
-        factor = np.max(np.fmax(mean / mu, mu / mean), where=mean > 1e-6, initial=1)
-        note = (
-            f"The coefficients describe Efron's μ, which here differs from the mean by a factor "
+        factors = np.max(np.fmax(mean / mu, mu / mean), axis=1, where=mean > _NO_MEAN, initial=1)
+        return {
+            r: "The coefficients describe Efron's μ, which here differs from the mean by a factor "
             f"of up to {factor:.3g}, so they do not compare means. For that, use od.means."
-        )
-        return [note] if factor > _TOLERABLE_SHIFT else []
+            for r, factor in enumerate(factors)
+            if factor > _TOLERABLE_SHIFT
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,12 +227,15 @@ class GeneralisedPoisson(_Tilted):
     def variance(self, size: Array, eta: Eta) -> Jet:
         return jets.exp(self.log_mean(size, eta) + eta["dispersion"])
 
-    def cautions(self, size: Array, eta: Eta) -> list[str]:
-        if np.min(eta["dispersion"].value) >= 0:
-            return []
-        lost = np.abs(1 - self.cdf(np.full(1, np.inf), size, eta)).max()
-        note = (
-            "With so little dispersion the generalised Poisson's probabilities miss a total of "
+    def cautions(self, size: Array, eta: Eta) -> dict[int, str]:
+        under = np.flatnonzero(eta["dispersion"].value.min(axis=1) < 0)
+        if not len(under):
+            return {}
+        some = {name: Jet(e.value[under]) for name, e in eta.items()}
+        losses = np.abs(1 - self.cdf(np.full(1, np.inf), size, some)).max(axis=1)
+        return {
+            r: "With so little dispersion the generalised Poisson's probabilities miss a total of "
             f"one by up to {lost:.2g}, so the fit is unreliable. Use 'com-poisson'."
-        )
-        return [note] if lost > _TOLERABLE_LOSS else []
+            for r, lost in zip(under.tolist(), losses, strict=True)
+            if lost > _TOLERABLE_LOSS
+        }

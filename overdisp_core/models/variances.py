@@ -61,7 +61,6 @@ class PowerVariance(VarianceFamily):
     power: float | None = 2.0
 
     name = "power variance"
-    eql_form = "i"
     zero_has_deviance = False
 
     def __post_init__(self) -> None:

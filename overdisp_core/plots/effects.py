@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ..common.guards import quiet
 from ..design.columns import check_choice
-from ..result.fit import Fit, record
+from ..result.fit import Fit, fitted_of
 from ..result.fitted import critical
 from ..result.groups import Effects
 from .results import GUIDE, axes, literal
@@ -23,7 +23,7 @@ def group_effects(fit: Fit, level: str | None = None, ax: Axes | None = None) ->
     The point is the posterior mean, and the interval reaches 1.96 posterior standard deviations
     to each side. With nested groups, ``level`` names the level; the default is the outer one.
     """
-    tables = Effects(record(fit)).tables()
+    tables = Effects(fitted_of(fit)).tables()
     check_choice("level", level := level or next(iter(tables)), tables)
     table, ax = tables[level].sort_values("mean"), axes(ax)
     place, reach = np.arange(len(table)), critical(0.05, np.inf) * table["sd"]

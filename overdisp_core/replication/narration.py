@@ -26,20 +26,12 @@ _FAMILIES = {
     "poisson-npml": "non-parametric Poisson mixture",
     "binomial-npml": "non-parametric binomial mixture",
 }
-_METHODS = {
-    "ml": "maximum likelihood",
-    "moments": "the method of moments",
-    "pl": "pseudo-likelihood",
-    "eql": "extended quasi-likelihood",
-    "quadratic": "the optimal quadratic estimating equation",
-    "ql-ml": "quasi-likelihood with a maximum-likelihood dispersion",
-}
 
 
 def analysis(fit: Any) -> dict[str, str]:
     """A fit's family and method, for conditions, and the `words` for them in a report."""
     family = _FAMILIES.get(fit.family, fit.family.replace("poisson", "Poisson"))
-    words = f"a {family} model, fitted by {_METHODS[fit.method]}"
+    words = f"a {family} model, fitted by {fit._fitted.model.phrase}"
     return {"family": fit.family, "method": fit.method, "words": words}
 
 

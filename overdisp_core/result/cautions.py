@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..estimators.model import EMPIRICAL
+from ..design.build import Design
+from ..methods.model import Model
+from ..methods.sandwich import EMPIRICAL
 from ..models.intercepts import LEVELS
+from ..models.mass_points import MassPoints
+from ..solver.findings import INDEPENDENCE
 from .fitted import Fitted
 
 _FEW = 30  # with fewer, a 95% interval from the normal distribution covers less than 94%
@@ -16,13 +22,16 @@ MASS_POINTS = (
     "and can be far too confident. Check them with od.bootstrap, or fit the Poisson or binomial "
     "model with a sandwich."
 )
-INDEPENDENCE = (
-    "This treats the rows as independent: unlike the cluster sandwich, it does not allow for "
-    "the clusters."
-)
 
 
-def of_independence(fit: Fitted) -> list[str]:
+class Analysis(NamedTuple):
+    """All that some cautions depend on. A `Fitted` serves as one."""
+
+    model: Model
+    design: Design
+
+
+def of_independence(fit: Fitted | Analysis) -> list[str]:
     """For a result that rests on the model alone."""
     return [] if fit.design.cluster is None else [INDEPENDENCE]
 
@@ -55,17 +64,17 @@ def of_small_counts(fit: Fitted) -> list[str]:
     return [note] if expected.min() < _SMALL_COUNT else []
 
 
-def of_covariance(fit: Fitted, used: bool = True) -> list[str]:
+def of_covariance(fit: Fitted | Analysis, used: bool = True) -> list[str]:
     """For a result that rests on the fit's covariance or, if that is not used, on its criterion."""
     notes = [] if used and fit.model.cov in EMPIRICAL else of_independence(fit)
-    points = fit.family.mass_points
-    return [*notes, MASS_POINTS] if points and points.points != 1 else notes
+    family = fit.model.family
+    return [*notes, MASS_POINTS] if isinstance(family, MassPoints) and family.points != 1 else notes
 
 
 def of_dispersion(fit: Fitted) -> list[str]:
     """For the standard error of a dispersion that was not estimated with the mean."""
     estimated = any(e.estimable.any() for name, e in fit.estimates.items() if name != "mean")
-    if fit.model.method == "ml" or not estimated:
+    if fit.model.joint or not estimated:
         return []
     notes = []
     if fit.model.assumes_normal_squares:
@@ -94,19 +103,21 @@ def of_slight_spread(fit: Fitted) -> list[str]:
     ]
 
 
-def of_size(fit: Fitted) -> list[str]:
+def of_size(fit: Fitted | Analysis, df_resid: int) -> list[str]:
     """For intervals that take an estimated variance as known, when there is little to go on."""
     model, design = fit.model, fit.design
-    if model.small_sample or fit.family.mass_points:
+    if model.small_sample or isinstance(model.family, MassPoints):
         return []
     if design.group is not None:
         count, unit = design.group.max() + 1, "groups"
     elif design.cluster is not None and model.cov in EMPIRICAL:
         count, unit = design.cluster.max() + 1, "clusters"
-    elif model.sandwich or ("dispersion" in fit.estimates and not fit.fixed("dispersion")):
-        if fit.df < np.inf and model.correction != "none" and not model.sandwich:
+    elif model.sandwich or (
+        model.family.parameter("dispersion") and design.part("dispersion").names
+    ):
+        if model.family.constant_factor and model.correction != "none" and not model.sandwich:
             return []  # it has both the correction and t already
-        count, unit = fit.df_resid, "residual degrees of freedom"
+        count, unit = df_resid, "residual degrees of freedom"
     else:
         return []
     note = (

@@ -59,12 +59,12 @@ class Fit:
     @property
     def flags(self) -> tuple[str, ...]:
         """Any of "boundary", "aliased", "separation" and "unidentified"."""
-        return tuple(self._fitted.findings.flags)
+        return self._fitted.flags
 
     @property
     def not_estimable(self) -> list[str]:
         """The coefficients reported as NaN, because of separation or aliasing."""
-        return list(self._fitted.findings.not_estimable)
+        return [term for finding in self._fitted.findings for term in finding.terms]
 
     @property
     def nobs(self) -> int:
@@ -314,7 +314,7 @@ class Fit:
         return self._fitted.series(found[which]) if varies else found[which].item()
 
 
-def record(fit: object) -> Fitted:
+def fitted_of(fit: object) -> Fitted:
     """What stands behind a fit that a user has passed in."""
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a fit from od.fit, but got {type(fit).__name__}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,14 +18,17 @@ from ..design.columns import check_choice
 from ..design.rank import find_basis
 from ..design.rows import take
 from ..errors import InputError
-from ..estimators.covariance import Covariance
-from ..estimators.model import Model
-from ..estimators.problem import Predictor, Problem, Rows
+from ..methods.model import Model
 from ..models.family import Family
+from ..models.intercepts import RandomIntercepts
 from ..models.jets import Eta, Jet, constants
 from ..models.links import finite
+from ..models.mass_points import MassPoints
 from ..models.stand_in import with_distribution
-from .estimates import Estimate, Findings
+from ..solver.covariance import Covariance
+from ..solver.findings import Finding, flags_of
+from ..solver.problem import Predictor, Problem, Rows
+from .estimates import Estimate
 from .residuals import Residuals
 
 _DEAR = 2000  # rows times cost, below which a thorough search is cheap enough
@@ -46,11 +50,15 @@ class Fitted:
     covariance: Covariance
     value: float
     """The criterion that the method maximised."""
-    findings: Findings
+    findings: Sequence[Finding]
 
     @property
     def family(self) -> Family:
         return self.model.family
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return flags_of(self.findings)
 
     # ---- Counting
 
@@ -164,12 +172,14 @@ class Fitted:
     # ---- Related problems
 
     @cached_property
-    def near(self) -> dict[str, Array] | None:
+    def warm_start(self) -> dict[str, Array] | None:
         """Its predictors, if the data pin them well enough for refits to start there."""
         family, design = self.family, self.design
-        dear = len(design.y) * family.cost >= _DEAR or family.within_groups
+        dear = len(design.y) * family.cost >= _DEAR or isinstance(family, RandomIntercepts)
         plenty = len(design.y) >= _ROWS_EACH * self.parameter_count
-        usual = self.model.maximises_likelihood and not (family.mass_points or self.findings.flags)
+        usual = self.model.maximises_likelihood and not (
+            isinstance(family, MassPoints) or self.flags
+        )
         return {k: e.eta for k, e in self.estimates.items()} if dear and plenty and usual else None
 
     def problem(self, family: Family | None = None, **extra: float) -> Problem:

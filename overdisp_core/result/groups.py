@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ..common.arrays import Array
 from ..errors import InputError
-from ..estimators.latent import LatentObjective
-from ..estimators.likelihood import log_likelihood
-from ..estimators.nested import NestedPosterior, joint_mode
+from ..models.mass_points import MassPoints
+from ..models.mixtures import SharedEffect
+from ..solver.latent import LatentObjective
+from ..solver.nested import NestedObjective, NestedPosterior, joint_mode
 from .fitted import Fitted
 from .residuals import NOTHING
 
 _IMPOSSIBLE = 1e-12  # a posterior probability at which an infinite point is ruled out
 _STEP = 1e-3  # of a standard error
+_LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -27,21 +28,19 @@ class Effects:
 
     fit: Fitted
 
-    def __post_init__(self) -> None:
-        family, design = self.fit.family.effect, self.fit.design
-        if family is None or any(design.part(name).varies for name in family.deviations):
+    @property
+    def objective(self) -> LatentObjective:
+        problem, family, design = self.fit.problem(), self.fit.family, self.fit.design
+        if not isinstance(family, SharedEffect) or any(
+            design.part(k).varies for k in family.deviations
+        ):
             raise InputError(
                 "Predicted effects need a random intercept, a normal mixture with a constant σ, "
                 "or mass points."
             )
-
-    @property
-    def objective(self) -> LatentObjective:
-        problem, family = self.fit.problem(), self.fit.family.effect
-        assert family is not None
-        if problem.group is None:
-            return LatentObjective.of(problem, family, [])
-        return cast(LatentObjective, log_likelihood(family, problem, []))
+        return (LatentObjective if problem.subgroup is None else NestedObjective).of(
+            problem, family
+        )
 
     def modes(self, moves: Array | None = None) -> Array:
         """With ``moves`` of the coefficients, there is a first axis for those.
@@ -63,7 +62,7 @@ class Effects:
     def summary(self) -> Array:
         """The posterior mode, mean and sd. With subgroups, a last level is the two together."""
         found = self._on_nodes.copy()
-        if not self.fit.family.mass_points:
+        if not isinstance(self.fit.family, MassPoints):
             modes = self.modes()
             found[0] = np.vstack([modes, modes.sum(axis=0)])[: found.shape[1]]
         return np.where(np.abs(found) < NOTHING, 0.0, found)
@@ -101,7 +100,9 @@ class Effects:
 
     def slopes(self) -> Array:
         """The derivatives of each row's whole predicted effect in the solver's coefficients."""
-        steps = _STEP * np.sqrt(np.diag(self.fit.covariance.model_based[0]).clip(1e-12, 1))
+        steps = _STEP * np.sqrt(
+            np.diag(self.fit.covariance.model_based[0]).clip(_LEAST_VARIANCE, 1)
+        )
         up, down = (self.modes(side * np.diag(steps)).sum(axis=1) for side in (1, -1))
         return (up - down).T / (2 * steps)
 
@@ -112,9 +113,9 @@ def _one_of_each(codes: Array) -> Array:
 
 def given_effects(fit: Fitted) -> Fitted:
     """The fit of the family that holds within groups, with their predicted effects added in."""
-    if not (fit.family.effect and fit.design.groupings):
+    if not (isinstance(fit.family, SharedEffect) and fit.design.groupings):
         raise InputError("conditional=True needs a fit with a random intercept, as (1 | g) gives.")
     mean = fit.estimates["mean"]
     mean = replace(mean, eta=mean.eta + Effects(fit).summary()[0, -1])
-    model = replace(fit.model, family=fit.family.effect.conditional)
+    model = replace(fit.model, family=fit.family.conditional)
     return replace(fit, model=model, estimates=fit.estimates | {"mean": mean})

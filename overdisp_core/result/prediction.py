@@ -18,7 +18,9 @@ from ..design.specification import Predictors, own_column
 from ..errors import InputError, warn
 from ..models import jets
 from ..models.jets import Jet, constants
+from ..models.layers import without_zeros, zeros_of
 from ..models.links import IDENTITY, LOG, LOGIT, finite
+from ..models.mass_points import MassPoints
 from ..models.quadrature import normal_grid
 from . import cautions
 from .fitted import Fitted, critical
@@ -44,11 +46,11 @@ def quantity(
         possible = count <= size if family.proportions else True
         log_p = family.log_density(np.where(possible, count, 0), size, variables)
         f = jets.where(possible & (log_p.value != -np.inf), jets.exp(log_p), Jet(0.0))
-        if family.separable and not family.zeros:  # at a limit, the count is certain
+        if family.separable and not zeros_of(family):  # at a limit, the count is certain
             certain = np.where(eta["mean"] > 0, size, 0)
             f = jets.where(np.isinf(eta["mean"]), Jet(1.0 * (count == certain)), f)
     else:
-        f = (family.count_mean if kind == "count" else family.mean)(size, variables)
+        f = (without_zeros(family) if kind == "count" else family).mean(size, variables)
         f = f / (size if family.proportions else 1.0)
     needed = eta if kind == "variance" else f.grad
     unknown = sum(np.isnan(eta[name]) for name in needed) + (f.value < -NOTHING)
@@ -65,13 +67,13 @@ def delta(fit: Fitted, f: Jet, parts: dict[str, Part], eta: dict[str, Array], ki
 
 
 def check_kind(fit: Fitted, kind: str) -> None:
-    if kind == "zero" or (kind == "count" and not fit.family.zeros):
+    if kind == "zero" or (kind == "count" and not zeros_of(fit.family)):
         fit.check_part("zero")
     if kind == "probability":
         fit.check_counts()
         held = fit.family.dispersion(fit.jets)
         negative = held is not None and not fit.model.has_likelihood and np.any(held.value < 0)
-        if "ml" not in fit.family.methods or negative:
+        if not fit.family.has_density or negative:
             raise InputError(
                 f"This {fit.family.name} fit states a mean and a variance but no distribution, "
                 "so it has no probabilities. Fit a family with a likelihood by method='ml'."
@@ -139,7 +141,7 @@ class _Effect:
         effects = Effects(fit)
         like = ALL if data is None else effects.rows_like(columns.as_frame(data)[complete])
         mode, _, sd = effects.summary()[:, -1, like]
-        if errors and fit.family.mass_points:
+        if errors and isinstance(fit.family, MassPoints):
             raise InputError("With mass points, a conditional prediction has no interval.")
         return cls(mode, effects.slopes()[like] if errors else 0.0, sd)
 

@@ -11,10 +11,10 @@ from scipy import special
 from ..common.arrays import Array
 from ..common.guards import generator
 from ..errors import InputError
-from ..estimators.alternation import leverages
 from ..models.family import Family
 from ..models.jets import Eta, constants
 from ..models.links import finite
+from ..solver.leverage import leverages
 
 NOTHING = 1e-35
 """A mean or variance this small is that of a row fitted exactly, in the limit."""

@@ -10,6 +10,7 @@ from ..common.guards import quiet
 from ..models.family import Parameter
 from ..models.jets import Jet
 from ..models.links import finite
+from ..models.mass_points import MassPoints
 from .fitted import Fitted, critical
 
 
@@ -30,8 +31,10 @@ def natural(fit: Fitted, parameter: Parameter) -> tuple[Array, Array]:
 @quiet
 def dispersion(fit: Fitted) -> tuple[Array, Array] | None:
     """The dispersion, in each row if it has a formula, and its standard error."""
-    if points := fit.family.mass_points:
-        f = points.dispersion({k: Jet.variable(k, finite(e.eta)) for k, e in fit.estimates.items()})
+    if isinstance(fit.family, MassPoints):
+        f = fit.family.dispersion(
+            {k: Jet.variable(k, finite(e.eta)) for k, e in fit.estimates.items()}
+        )
         se = fit.errors(fit.gradient(f, fit.design.parts, fit.eta))
         return f.value, np.where(np.isfinite(f.value) & (f.value > 0), se, np.nan)
     parameter = fit.family.parameter("dispersion")
@@ -42,7 +45,7 @@ def dispersion(fit: Fitted) -> tuple[Array, Array] | None:
 def table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
     """Each constant parameter's estimate, standard error and interval."""
     family, q, rows = fit.family, critical(alpha, fit.df), {}
-    if family.mass_points:
+    if isinstance(family, MassPoints):
         sigma, se = np.ravel(dispersion(fit) or ())
         rows["σ"] = [sigma, se, *(sigma * np.exp(side * q * se / sigma) for side in (-1, 1))]
     for parameter in family.named_parameters:

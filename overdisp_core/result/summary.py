@@ -8,19 +8,12 @@ import pandas as pd
 from ..common.guards import quiet
 from ..design.build import Design
 from ..design.specification import own_column
-from ..estimators.model import EMPIRICAL, Model
+from ..methods.sandwich import EMPIRICAL
+from ..models.intercepts import RandomIntercepts
 from . import cautions, spread
 from .fitted import Fitted
 from .table import Table, number
 
-_METHODS = {
-    "ml": "maximum likelihood",
-    "moments": "quasi-likelihood, dispersion by moments",
-    "pl": "quasi-likelihood, dispersion by pseudo-likelihood",
-    "eql": "extended quasi-likelihood",
-    "quadratic": "quasi-likelihood, dispersion by the optimal quadratic equation",
-    "ql-ml": "quasi-likelihood, dispersion by maximum likelihood",
-}
 _COVARIANCES = {
     "observed": "observed information",
     "expected": "expected information",
@@ -29,16 +22,6 @@ _COVARIANCES = {
     "nb2": "sandwich with NB2 variance",
     "betabinomial": "sandwich with beta-binomial variance",
 }
-
-
-def describe_method(model: Model, fixed: bool) -> str:
-    if fixed:
-        return f"{_METHODS[model.method].split(',')[0]}, dispersion held fixed"
-    form = f", form {model.eql.form}" if model.method == "eql" else ""
-    form += ", moment equation" if form and model.by_moments else ""
-    correction = "Cox–Reid" if model.method == "ml" else model.correction
-    corrected = "" if model.correction == "none" else f" ({correction} correction)"
-    return _METHODS[model.method] + form + corrected
 
 
 def _covariance(fit: Fitted) -> str:
@@ -54,8 +37,7 @@ def _adjustment(fit: Fitted) -> str:
         return "nothing to adjust, since no variance is estimated"
     if fit.model.sandwich:
         return "Bell and McCaffrey's bias-reduced sandwich, and t with their degrees of freedom"
-    correction = "Cox–Reid" if fit.model.has_likelihood else fit.model.correction
-    return f"{correction} correction, and t with Satterthwaite's degrees of freedom"
+    return f"{fit.model.correction_name} correction, and t with Satterthwaite's degrees of freedom"
 
 
 def _random(design: Design) -> str:
@@ -92,8 +74,9 @@ def _observations(design: Design) -> str:
 
 
 def notes(fit: Fitted) -> list[str]:
-    found = [*fit.findings.notes, *cautions.of_covariance(fit), *cautions.of_dispersion(fit)]
-    found += cautions.of_size(fit) + cautions.of_slight_spread(fit)
+    found = [finding.note for finding in fit.findings]
+    found += cautions.of_covariance(fit) + cautions.of_dispersion(fit)
+    found += cautions.of_size(fit, fit.df_resid) + cautions.of_slight_spread(fit)
     return list(dict.fromkeys(found))
 
 
@@ -107,9 +90,9 @@ def summarise(fit: Fitted) -> Table:
     facts = [
         ("Family", f"{family.name}, {family.link.name} link"),
         *_sizes(design),
-        *([("Random", _random(design))] if family.within_groups else []),
+        *([("Random", _random(design))] if isinstance(family, RandomIntercepts) else []),
         ("Variance", family.variance_formula),
-        ("Method", describe_method(fit.model, fit.fixed("dispersion"))),
+        ("Method", fit.model.describe(fit.fixed("dispersion"))),
         ("Covariance", _covariance(fit)),
         *([("Small sample", _adjustment(fit))] if fit.model.small_sample else []),
         ("Observations", _observations(design)),

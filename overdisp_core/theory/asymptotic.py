@@ -10,14 +10,13 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.guards import quiet
 from ..errors import InputError
-from ..estimators.covariance import covariance, fisher
-from ..estimators.model import Model
-from ..estimators.objective import Objective
-from ..estimators.problem import Predictor, Problem, Rows
+from ..methods import METHODS
+from ..methods.likelihood import fisher
 from ..models.jets import Jet
 from ..models.quadrature import decreasing_root
 from ..models.registry import FAMILIES
 from ..models.summation import over_counts
+from ..solver.problem import Predictor, Problem, Rows
 from .truths import truth
 
 _NB2, _ONE = FAMILIES["nb2"], np.ones(1)
@@ -57,12 +56,11 @@ def relative_efficiency(means: Sequence[float], alpha: float | Sequence[float]) 
         }
         problem = Problem(Rows(np.exp(x)[None], np.ones((1, 1)), _ONE), predictors)
         at = np.zeros((1, problem.width))
-        expected = Objective(problem, lambda d, e: fisher(_NB2, d.size, e), ["dispersion"])
-        information = expected(at, np.arange(1))[2][0, -1, -1]  # (2.8), for log α
+        information = fisher(_NB2, problem, ["dispersion"], at)[0, -1, -1]  # (2.8), for log α
         models = (
-            Model(_NB2, method, "none", "expected", "cumulants") for method in ("moments", "pl")
+            METHODS[name](_NB2, "none", "expected", "cumulants") for name in ("moments", "pl")
         )
-        rows[a] = [1 / information / covariance(m, problem, at).chosen[0, -1, -1] for m in models]
+        rows[a] = [1 / information / m.covariance(problem, at).chosen[0, -1, -1] for m in models]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="α"), ["moments", "pl"])
 
 

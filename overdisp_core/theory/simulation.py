@@ -16,13 +16,15 @@ from ..common.guards import generator, quiet
 from ..design.build import Design
 from ..design.columns import check_choice
 from ..errors import InputError
-from ..estimators.model import EQL, Model
-from ..estimators.stack import Summary, solve, summarise
 from ..inference.chunks import footprint, run_random
 from ..inference.many import Many, fit_stack, specify_without_response
+from ..methods.eql import EQL
+from ..methods.model import Model
 from ..models.jets import Jet
 from ..models.mixtures import check_count
 from ..models.variances import PowerVariance
+from ..solver.stack import Stack
+from ..solver.summary import Summary, summarise
 from .truths import truth
 
 _LARGEST_SAMPLE = 100_000  # counts; the samples of a study are held in memory many at a time
@@ -175,7 +177,7 @@ def _three_fits(samples: Array) -> Array:
     results, table = [], pd.DataFrame(index=range(y.shape[1]))
     for options in analyses:
         model, design = specify_without_response("~ 1", table, **options)
-        found = summarise(solve(model, design, y, weights), design, len(y))
+        found = summarise(model, design, Stack.of(design, y, weights), full=False)
         level = model.family.parameters[0].link.predictor(found.dispersion)
         eta = {"mean": Jet(found.params[:, 0]), "dispersion": Jet(level)}
         moments = (f(np.ones(1), eta).value for f in (model.family.mean, model.family.variance))

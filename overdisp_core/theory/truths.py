@@ -34,6 +34,6 @@ def truth(mixing: str, means: ArrayLike, alpha: float) -> tuple[Family, Eta]:
         return FAMILIES["poisson-lognormal"], constants(eta)
     if mixing == "zero-inflated":  # the multiplier is 0 or 1 + α
         eta = {"mean": log_mu + log_inflation, "zero": log_alpha}
-        return ExtraZeros(counts=Poisson(), hurdle=False), constants(eta)
+        return ExtraZeros(inner=Poisson(), hurdle=False), constants(eta)
     family = FAMILIES["nb2" if mixing == "gamma" else "poisson-invgauss"]
     return family, constants({"mean": log_mu, "dispersion": log_alpha})

@@ -15,8 +15,9 @@ from scipy import special
 import overdisp_core as od
 from overdisp_core.common.guards import quiet
 from overdisp_core.inference.paths import paths
+from overdisp_core.methods import methods_for
 from overdisp_core.models.registry import FAMILIES
-from overdisp_core.result.fit import record
+from overdisp_core.result.fit import fitted_of
 
 ROWS, CLUSTERS, LEVEL = 200, 50, 0.05
 AT = pd.DataFrame({"x": [0.5], "u": [0], "m": [10]})
@@ -108,7 +109,7 @@ class Sample:
 
     def profile_misses(self, parameter: str, value: float, fit: od.Fit | None = None) -> float:
         """The same as asking od.profile for its interval, without the search for the ends."""
-        path = paths(record(fit or self.fit), parameter)[1]
+        path = paths(fitted_of(fit or self.fit), parameter)[1]
         beyond = path.statistic(float(path.link.forward(value))) - path.cutoff(LEVEL)
         return np.heaviside(beyond, 0)
 
@@ -222,7 +223,7 @@ POISSON, BINOMIAL, NB2 = analysis("poisson"), analysis("binomial"), analysis("nb
 GROUPED = analysis("poisson-lognormal", group="id")
 METHODS = [
     *(analysis(f, m) for f in ("quasipoisson", "quasibinomial") for m in ("moments", "pl")),
-    *(analysis(f, m) for f in ("nb2", "betabinomial") for m in FAMILIES[f].methods),
+    *(analysis(f, m) for f in ("nb2", "betabinomial") for m in methods_for(FAMILIES[f])),
     analysis("nb2", correction="leverage"),
     analysis("nb1"),
     analysis("logistic-normal", "moments"),

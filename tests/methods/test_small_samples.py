@@ -10,7 +10,7 @@ from samples import TESTS, F, mixed, near
 from scipy import stats
 
 import overdisp_core as od
-from overdisp_core.estimators.restricted import Restricted
+from overdisp_core.solver.profiled import Profiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
 R = json.loads((TESTS / "peers/effects.json").read_text())
@@ -158,8 +158,8 @@ def test_a_fit_with_no_estimated_variance_says_that_nothing_changed():
 
 
 def test_the_adjustment_settles_when_a_zero_part_is_barely_determined(monkeypatch):
-    calls, evaluate = [], Restricted.__call__
-    monkeypatch.setattr(Restricted, "__call__", lambda *a: calls.append(1) or evaluate(*a))
+    calls, evaluate = [], Profiled.__call__
+    monkeypatch.setattr(Profiled, "__call__", lambda *a: calls.append(1) or evaluate(*a))
     model = "count ~ species + mined + (1 | site)", od.load("salamanders"), "nb2"
     od.fit(*model, zero="~ mined", small_sample=True)
     assert len(calls) < 20

@@ -127,7 +127,7 @@ def test_equivalent_spellings():
 
 
 @pytest.mark.parametrize(
-    "name", [k for k, f in FAMILIES.items() if "ml" in f.methods and not f.mass_points]
+    "name", [k for k, f in FAMILIES.items() if f.has_density and "npml" not in k]
 )
 @pytest.mark.slow
 def test_every_family_takes_a_random_intercept(name):

@@ -12,11 +12,11 @@ from scipy import special, stats
 
 import overdisp_core as od
 from overdisp_core.models.registry import FAMILIES
-from overdisp_core.result.fit import record
+from overdisp_core.result.fit import fitted_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
 R = json.loads((TESTS / "peers/effects.json").read_text())["zeros"]
-WITH_A_DISTRIBUTION = {k: {"family": f} for k, f in FAMILIES.items() if "ml" in f.methods} | {
+WITH_A_DISTRIBUTION = {k: {"family": f} for k, f in FAMILIES.items() if f.has_density} | {
     "poisson-npml": {"family": F.PoissonNPML(points=2)},
     "binomial-npml": {"family": F.BinomialNPML(points=2)},
     "negative ρ": {"family": F.BetaBinomial(negative=True)},
@@ -191,7 +191,7 @@ def test_a_drifting_count_part_is_known_only_in_the_fitted_rows():
 def test_a_larger_model_that_fits_worse_is_called_a_local_maximum():
     d = od.load("biochemists")
     small, large = (od.fit("articles ~ sex", d, "nb2", hurdle=z) for z in ("~ 1", "~ sex"))
-    stuck = od.Fit(replace(record(large), value=small.llf - 1))
+    stuck = od.Fit(replace(fitted_of(large), value=small.llf - 1))
     for test in (od.lr_test, od.anova):
         assert "only a local maximum" in " ".join(str(test(small, stuck)).split())
         assert "local" not in str(test(small, large))

@@ -7,7 +7,7 @@ import interface
 import pytest
 
 RELEASES = {
-    path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
+    path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("???????.json")
 }
 release = pytest.mark.parametrize("then", RELEASES.values(), ids=RELEASES)
 

@@ -15,8 +15,8 @@ import overdisp_core as od
 from overdisp_core.common import progress
 from overdisp_core.design import separation
 from overdisp_core.design.columns import COPY_ON_WRITE
-from overdisp_core.estimators import matrices, search
 from overdisp_core.inference import chunks
+from overdisp_core.solver import matrices, search
 
 
 def counts(rows, columns, seed=0):

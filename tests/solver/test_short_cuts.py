@@ -10,10 +10,10 @@ from samples import F, mixed, near, public
 
 import overdisp_core as od
 from overdisp_core.common import progress
-from overdisp_core.estimators.latent import LatentObjective
-from overdisp_core.estimators.points import PointsObjective
-from overdisp_core.result.fit import record
+from overdisp_core.result.fit import fitted_of
 from overdisp_core.result.fitted import Fitted
+from overdisp_core.solver.latent import LatentObjective
+from overdisp_core.solver.points import PointsObjective
 
 pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
 
@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
     ],
 )
 def test_the_quick_mass_points_have_the_general_derivatives(options):
-    fitted = record(od.fit("y0 ~ x", mixed(), **options))
+    fitted = fitted_of(od.fit("y0 ~ x", mixed(), **options))
     problem = fitted.problem()
     plain = {k: replace(p, offset=0 * p.offset) for k, p in problem.predictors.items() if " " in k}
     problem = replace(problem, predictors=problem.predictors | plain)
@@ -44,10 +44,10 @@ def test_refits_from_the_fit_reach_the_full_searchs_answers(monkeypatch):
     def results():
         fit = od.fit("visits ~ chronic + school", public("nmes"), "nb2", zero="~ chronic")
         ends = od.profile(fit, "chronic", [0], part="zero").conf_int()
-        return record(fit).near, ends, od.bootstrap(fit, 8, seed=1).replicates
+        return fitted_of(fit).warm_start, ends, od.bootstrap(fit, 8, seed=1).replicates
 
     start, *quick = results()
-    monkeypatch.setattr(Fitted, "near", None)
+    monkeypatch.setattr(Fitted, "warm_start", None)
     assert start is not None
     for ours, theirs in zip(quick, results()[1:], strict=True):
         assert_allclose(ours, theirs, rtol=1e-5)

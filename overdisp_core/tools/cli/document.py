@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from overdisp_core.result.fit import Fit, record
+from overdisp_core.result.fit import Fit, fitted_of
 from overdisp_core.result.spelling import spelt
 from overdisp_core.result.summary import notes
 
@@ -23,7 +23,7 @@ _ATTRIBUTES = (
 
 def as_json(fit: Fit, warnings: Sequence[str] = ()) -> str:
     """Strict JSON in ASCII. Every key is always there; a number that is not finite is null."""
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     model, design = fitted.model, fitted.design
     constant = not design.part("dispersion").varies
     table = fit.dispersion_table().rename(lambda symbol: spelt(symbol, "ascii").split()[0])

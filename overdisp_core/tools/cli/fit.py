@@ -114,11 +114,11 @@ def _family(args: Namespace) -> Any:
 
 def _method(args: Namespace, family: Any) -> Any:
     """The method's name, or extended quasi-likelihood with its options."""
-    from overdisp_core.estimators.model import EQL
+    from overdisp_core.methods.eql import EQL, usual_form
 
     given = {f.name: value for f in fields(EQL) if (value := getattr(args, f"eql_{f.name}"))}
     if not given:
         return args.method
     if args.method != "eql":
         raise InputError(f"--eql-{next(iter(given))} needs --method eql.")
-    return EQL(**{"form": getattr(family, "eql_form", "ii"), **given})
+    return EQL(**{"form": usual_form(family), **given})

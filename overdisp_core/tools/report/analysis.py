@@ -15,7 +15,7 @@ from overdisp_core.design.formula import quoted
 from overdisp_core.inference.common import Test
 from overdisp_core.inference.envelope import Envelope
 from overdisp_core.result import cautions
-from overdisp_core.result.fit import Fit, generator, record
+from overdisp_core.result.fit import Fit, fitted_of, generator
 from overdisp_core.result.table import LEVEL
 from overdisp_core.tools.report import candidates
 from overdisp_core.tools.report.candidates import Candidate
@@ -68,7 +68,7 @@ class Analysis:
         limits.check_replicates(samples, ENVELOPE_ROWS, least=FEWEST_SAMPLES)
         generator(seed)
         first = od.fit(formula, table, cluster=cluster, **options)
-        self.design = design = record(first).design
+        self.design = design = fitted_of(first).design
         if design.groupings:
             cluster, *others = design.groupings[0].columns
             if others:
@@ -242,7 +242,7 @@ class Analysis:
 
     def _corrected(self, model: Candidate) -> Fit:
         fit = self.fits[model.name]
-        if not cautions.of_size(record(fit)):
+        if not cautions.of_size(fitted_of(fit), fit.df_resid):
             return fit
         corrected = attempt(self._fit, _for_small_sample(model))
         return corrected if isinstance(corrected, Fit) else fit
@@ -263,7 +263,7 @@ class Analysis:
         least = min(aic.get(name, np.inf) for name in kept)
         limit = min(least + _AIC_TIE, aic[self.base_name])
         if close := [name for name in kept if aic.get(name, np.inf) <= limit]:
-            return min(close, key=lambda name: record(self.fits[name]).parameter_count)
+            return min(close, key=lambda name: fitted_of(self.fits[name]).parameter_count)
         return ([name for name in kept if name not in aic] or list(kept))[-1]
 
     @property
@@ -278,7 +278,7 @@ class Analysis:
     def slow(self) -> bool:
         """Whether the chosen model's random intercept makes its pictures cost too much."""
         fit = self.fits[self.best]
-        work = fit.nobs * record(fit).family.cost * (_PROPORTION_COST if self.proportions else 1)
+        work = fit.nobs * fitted_of(fit).family.cost * (_PROPORTION_COST if self.proportions else 1)
         return self.chosen.random and work > _MOST_WORK
 
     @cached_property
@@ -288,7 +288,7 @@ class Analysis:
         least = _ROWS_EACH * len(self.base.params)
         if n <= max(ENVELOPE_ROWS, least):
             return None
-        dear = record(self.fits[self.best]).family.cost > 1 and not self.chosen.random
+        dear = fitted_of(self.fits[self.best]).family.cost > 1 and not self.chosen.random
         size = max(ENVELOPE_ROWS // 2 if dear else ENVELOPE_ROWS, least)
         if self.cluster:  # whole groups, and at least two
             labels = self.table[self.cluster].factorize()[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from overdisp_core.design.build import Design
 from overdisp_core.design.formula import quoted
-from overdisp_core.result.fit import Fit, record
+from overdisp_core.result.fit import Fit, fitted_of
 
 AIC_MARGIN = 10
 """A model this far behind the best has next to no support."""
@@ -100,9 +100,9 @@ def zero_terms(design: Design, zeros: int) -> list[str]:
 
 def runs_away(fit: Fit | str) -> bool:
     """Whether a regression for the zeros has coefficients with no finite estimate."""
-    if isinstance(fit, str) or not record(fit).design.part("zero").terms:
+    if isinstance(fit, str) or not fitted_of(fit).design.part("zero").terms:
         return False
-    return bool(fit.tidy("zero")["estimate"].drop(record(fit).aliased("zero")).isna().any())
+    return bool(fit.tidy("zero")["estimate"].drop(fitted_of(fit).aliased("zero")).isna().any())
 
 
 def objections(fits: Mapping[str, Fit], aic: Mapping[str, float]) -> dict[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import overdisp_core as od
-from overdisp_core.result.fit import Fit, record
+from overdisp_core.result.fit import Fit, fitted_of
 from overdisp_core.result.table import LEVEL
 from overdisp_core.tools.report.analysis import Analysis, attempt
 from overdisp_core.tools.report.covariates import Covariate, compared, covariates, terms
@@ -108,7 +108,7 @@ def _test(names: set[str], fit: Fit) -> pd.Series:
 
     With two parts the smaller p-value is doubled, which is Bonferroni's bound.
     """
-    design = record(fit).design
+    design = fitted_of(fit).design
     parts = [part for part in ("mean", "zero") if part in design.parts]
     hypotheses = {part: _no_effect(names, fit, part) for part in parts}
     tests = [attempt(od.wald_test, fit, h, part=k) for k, h in hypotheses.items() if h]
@@ -119,7 +119,7 @@ def _test(names: set[str], fit: Fit) -> pd.Series:
 
 def _no_effect(names: set[str], fit: Fit, part: str) -> list[str]:
     """The equations that say so. Without an intercept, a factor's coefficients need only agree."""
-    fitted = record(fit)
+    fitted = fitted_of(fit)
     X, every = fitted.design.parts[part].X, list(fitted.design.parts[part].names)
     aliased, equations = fitted.aliased(part), []
     for used, columns in terms(fitted.design, part):

@@ -11,7 +11,7 @@ import overdisp_core as od
 from overdisp_core.design.build import Design
 from overdisp_core.inference import settings
 from overdisp_core.inference.means import Means, differences
-from overdisp_core.result.fit import Fit, record
+from overdisp_core.result.fit import Fit, fitted_of
 from overdisp_core.result.table import LEVEL
 from overdisp_core.tools.report.analysis import Analysis
 
@@ -52,7 +52,7 @@ class Covariate:
 
     def on_zeros(self, fit: Fit) -> list[float] | None:
         """The zero part's probabilities at the two values, if they clearly differ."""
-        design = record(fit).design
+        design = fitted_of(fit).design
         if not (self.pair and design.part("zero").terms):
             return None
         if not any(self.name in used for used, _ in terms(design, "zero")):
@@ -67,7 +67,7 @@ def compared(means: Means, fit: Fit) -> pd.DataFrame:
 
     Tukey's method allows for the number of pairs, and changes nothing if there is only one.
     """
-    table = differences(means, record(fit).family.link, "tukey", LEVEL)
+    table = differences(means, fitted_of(fit).family.link, "tukey", LEVEL)
     return table[["se", "p"]].assign(
         estimate=-table["difference"], lower=-table["upper"], upper=-table["lower"]
     )
@@ -75,7 +75,7 @@ def compared(means: Means, fit: Fit) -> pd.DataFrame:
 
 def on_scale(fit: Fit, values: Any) -> tuple[str, Any]:
     """What a comparison is called, and its values as they are reported."""
-    link = record(fit).family.link.name
+    link = fitted_of(fit).family.link.name
     if ratio := {"log": "ratio", "logit": "odds ratio"}.get(link):
         return ratio, np.exp(values)
     return "difference" if link == "identity" else f"difference on the {link} scale", values
@@ -94,7 +94,7 @@ def terms(design: Design, part: str = "mean") -> list[tuple[list[str], tuple[str
 
 def covariates(analysis: Analysis) -> list[Covariate]:
     """In the order of the formula."""
-    fitted = record(analysis.base)
+    fitted = fitted_of(analysis.base)
     design, every = fitted.design, terms(fitted.design)
     frame = design.frame
     names = list(dict.fromkeys(name for used, _ in every for name in used))

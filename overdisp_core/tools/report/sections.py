@@ -8,7 +8,9 @@ import pandas as pd
 
 import overdisp_core as od
 from overdisp_core.design.formula import columns_used, responses
-from overdisp_core.result.fit import Fit, record
+from overdisp_core.models.layers import zeros_of
+from overdisp_core.models.mixtures import SharedEffect
+from overdisp_core.result.fit import Fit, fitted_of
 from overdisp_core.result.table import Table, number
 from overdisp_core.tools.report.analysis import Analysis, attempt
 
@@ -70,7 +72,8 @@ def dispersion(fit: Fit) -> dict[str, str]:
 
 def own_notes(fit: Fit, base: Fit) -> list[str]:
     """The notes of a fit that the Poisson or binomial fit lacks."""
-    return [note for note in record(fit).findings.notes if note not in record(base).findings.notes]
+    theirs = [finding.note for finding in fitted_of(base).findings]
+    return [finding.note for finding in fitted_of(fit).findings if finding.note not in theirs]
 
 
 def coefficients(fits: Iterable[Fit]) -> list[pd.DataFrame]:
@@ -78,15 +81,15 @@ def coefficients(fits: Iterable[Fit]) -> list[pd.DataFrame]:
 
 
 def link(fit: Fit) -> str:
-    return record(fit).family.link.name
+    return fitted_of(fit).family.link.name
 
 
 def any_random(fits: Iterable[Fit]) -> bool:
-    return any(record(fit).family.effect for fit in fits)
+    return any(isinstance(fitted_of(fit).family, SharedEffect) for fit in fits)
 
 
 def any_for_zeros(fits: Iterable[Fit]) -> bool:
-    return any(record(fit).family.zeros for fit in fits)
+    return any(zeros_of(fitted_of(fit).family) for fit in fits)
 
 
 def in_full(fit: Fit) -> list[Table]:

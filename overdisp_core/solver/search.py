@@ -31,14 +31,12 @@ Criterion = Callable[[Problem, list[str]], Objective]
 _PILOT_ROWS = 2000
 _PILOT_GROUPS = 50
 _PILOT_SHARE = 12
+_ROWS_EACH = 20  # for each coefficient
 _PILOT_SINGULAR = 1e-7  # the least eigenvalue of a pilot's standardised information
 _PILOT_REACH = 30  # how far one standard error in every coefficient may move a pilot's predictor
 _PILOT_SE = 0.3  # the largest standard error of a pilot's other parameters
 _PILOT_AGREES = 6  # standard errors between the pilot and the full data
-_OUTLYING, _DRIFTING = (
-    4,
-    1e-2,
-)  # a predictor this far out, with so long a step, is leaving
+_OUTLYING, _DRIFTING = 4, 1e-2  # a predictor this far out, with so long a step, is leaving
 _GONE = 30  # and so is one this far out, whatever its step
 _NEARBY = 2.0  # the root mean square of a predictor's move, within which a start is trusted
 _SOME_SPREAD = -0.7  # the log of a random intercept's standard deviation, for a start
@@ -58,17 +56,19 @@ class Search:
     """Coefficients to begin from: the base model's fit first, then any rivals to it."""
 
     def run(self, problem: Problem) -> Solution:
-        if problem.near is not None and self.moving:
-            return self._from_near(replace(problem, near=None), problem.near)
+        if problem.warm_start is not None and self.moving:
+            return self._from_warm_start(replace(problem, warm_start=None), problem.warm_start)
         return self._from_pilot(problem) or self._thorough(problem)
 
-    def _from_near(self, problem: Problem, near: Array) -> Solution:
+    def _from_warm_start(self, problem: Problem, start: Array) -> Solution:
         """Climb from a fit to nearly the same problem, and search wherever that leads far."""
-        active = self.moving + [p.name for p in problem.parameters]
-        found = self._climb(problem, active, np.repeat(near, problem.replicates, axis=0))
+        active = self.moving + problem.others
+        found = self._climb(problem, active, np.repeat(start, problem.replicates, axis=0))
         doubtful = ~found.converged
         for name in active:
-            moved = problem.predictors[name].sample @ (found.coef - near)[:, problem.blocks[name]].T
+            moved = (
+                problem.predictors[name].sample @ (found.coef - start)[:, problem.blocks[name]].T
+            )
             doubtful |= np.sqrt((moved**2).mean(axis=0)) > _NEARBY
         if doubtful.any():
             found.put(again := np.flatnonzero(doubtful), self.run(problem.take(again)))
@@ -171,19 +171,19 @@ class Search:
         and the full data then agree with it.
         """
         rows = problem.n // _PILOT_SHARE
-        few = rows * self.family.cost < _PILOT_ROWS or rows < 20 * problem.width
+        few = rows * self.family.cost < _PILOT_ROWS or rows < _ROWS_EACH * problem.width
         if problem.group is not None:
             few |= problem.group.max() // _PILOT_SHARE < _PILOT_GROUPS
         if few or not self.moving:
             return None
         pilot = problem.sample(rows)
-        active = self.moving + [p.name for p in problem.parameters]
+        active = self.moving + problem.others
         guess = self.run(pilot)
         free = pilot.free(guess.coef, active)
         if not (guess.converged.all() and free.all()):
             return None
         objective = self.criterion(pilot, active)
-        information, scale = standardise(-objective(guess.coef, np.arange(len(free)))[2], free)
+        information, scale = standardise(-objective(guess.coef)[2], free)
         if np.linalg.eigvalsh(information).min(initial=1) < _PILOT_SINGULAR:
             return None
         se = scale * np.sqrt(np.einsum("rii->ri", np.linalg.inv(information)))
@@ -217,7 +217,7 @@ class FromRows(Search):
             back = np.where(beyond[:, None], problem.at_level(back, name, _MODERATE), back)
             far |= beyond & (problem.on_edge(plain, name) == 0)  # it may belong out there
         starts, each = np.vstack([back, inside[far]]), np.append(which, which[far])
-        active = self.moving + [p.name for p in problem.parameters]
+        active = self.moving + problem.others
         summits = self._climb(problem, active, starts, each)
         nested = Solution.at(plain, value, np.isfinite(value))
         return highest(problem, Solution.join([nested, summits]), np.append(which, each))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -15,12 +16,19 @@ from ..models.jets import Eta, Jet
 from .matrices import weighted_gram, weighted_sum
 from .problem import Problem, Rows
 
-# The GNU C library keeps freed memory only up to twice the largest block that it has freed so far.
-# Until one is large, it hands each tile's temporary arrays back to the system, and taking them
-# again costs as much as the arithmetic. This block is never touched, and is freed at once.
-np.empty(30_000_000, np.uint8)
-
 RowFunction = Callable[[Rows, Eta], Jet]
+Pairs = dict[tuple[str, str], Array]
+"""For each row, an entry for each pair of predictors."""
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """The GNU C library keeps freed memory only up to twice the largest block freed so far.
+
+    Until one is large, it hands each tile's temporary arrays back to the system, and taking them
+    again costs as much as the arithmetic. This block is never touched, and is freed at once.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -30,16 +38,19 @@ class Objective:
     problem: Problem
     function: RowFunction
     active: Sequence[str] = ()
-    cost: int = 1
+    cost: float = 1
 
     noise: ClassVar[float] = 1e-9
     """A fall in the value that is too small to count against a step."""
     by_differences: ClassVar[bool] = False
     """Whether its gradient is numerical, so that Newton's method may stop short of precision."""
 
-    def __call__(self, coef: Array, which: Array) -> tuple[Array, Array, Array]:
+    def __call__(self, coef: Array, which: Array | None = None) -> tuple[Array, Array, Array]:
         """Value, gradient and Hessian at each row of ``coef``, for the replicates ``which``."""
         count, width = coef.shape
+        which = np.arange(count) if which is None else which
+        if count * self.problem.n * self.cost > BLOCK // 4:
+            _keep_freed_memory()
         value, grad = np.zeros(count), np.zeros((count, width), order="F")
         hess = np.zeros((count, width, width), order="F")
         for some, rows in self.tiles(count):
@@ -48,7 +59,7 @@ class Objective:
         return value, grad, hess
 
     def tiles(self, count: int) -> Iterator[tuple[slice, Index]]:
-        n, block = max(self.problem.n, 1), BLOCK // self.cost
+        n, block = max(self.problem.n, 1), int(BLOCK / self.cost)
         depth = max(1, block // n)
         for first in range(0, count, depth):
             for row in range(0, n, block):
@@ -110,6 +121,12 @@ class Objective:
         return longest
 
 
-def summed(problem: Problem, function: RowFunction, active: list[str], coef: Array) -> Array:
-    """The matrix whose entries, for each row and pair of predictors, a function gives."""
-    return Objective(problem, function, active)(coef, np.arange(len(coef)))[2]
+def summed(
+    problem: Problem,
+    entries: Callable[[Rows, Eta], Pairs],
+    active: Sequence[str],
+    coef: Array,
+    cost: int = 1,
+) -> Array:
+    """The matrix Σ wᵢ Xᵢ' Eᵢ Xᵢ, where a function gives each row's entries Eᵢ."""
+    return Objective(problem, lambda *row: Jet(0.0, {}, entries(*row)), active, cost)(coef)[2]

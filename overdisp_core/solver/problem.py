@@ -14,6 +14,9 @@ from ..design.rows import probe, take, take_columns
 from ..models.family import Parameter
 from ..models.links import EDGE
 
+_SAMPLE_ROWS = 1024
+_LARGE, _SPARSE = 200_000, 1 / 12  # elements, and the share of them that may differ from zero
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -27,12 +30,12 @@ class Predictor:
 
     @cached_property
     def sample(self) -> Array:
-        return self.X[probe(len(self.X), 1024)]
+        return self.X[probe(len(self.X), _SAMPLE_ROWS)]
 
     @cached_property
     def _compressed(self) -> sparse.csr_array | None:
         """A sparse copy of X if it is large and mostly zeros, as a factor of many levels is."""
-        if self.X.size < 200_000 or np.count_nonzero(self.sample) > self.sample.size / 12:
+        if self.X.size < _LARGE or np.count_nonzero(self.sample) > _SPARSE * self.sample.size:
             return None
         columns, rows = np.divmod(np.flatnonzero(self.X.T != 0), len(self.X))
         return sparse.csr_array((self.X[rows, columns], (rows, columns)), self.X.shape)
@@ -72,7 +75,7 @@ class Problem:
     group: Array | None = None
     group_weights: Array = field(default_factory=lambda: np.ones((1, 1)))
     subgroup: Array | None = None
-    near: Array | None = None
+    warm_start: Array | None = None
     """The coefficients of a fit to nearly the same data or model, if one is to be trusted."""
 
     @property
@@ -106,6 +109,11 @@ class Problem:
             for p in self.predictors.values()
             if p.parameter and p.X.shape[1] and not p.parameter.held
         ]
+
+    @cached_property
+    def others(self) -> list[str]:
+        """Their names."""
+        return [p.name for p in self.parameters]
 
     def eta(self, coef: Array, rows: Index = ALL) -> dict[str, Array]:
         return {k: p.at(coef[:, self.blocks[k]], rows) for k, p in self.predictors.items()}

@@ -14,15 +14,19 @@ from scipy import sparse
 from ..common.arrays import Array
 from ..models.family import Family
 from ..models.jets import constants
+from ..models.mixtures import SharedEffect
+from ..models.zeros import ExtraZeros
 from .matrices import inverse_root, standardise, weighted_gram
 from .problem import Problem
 
 _MANY_GROUPS = 1000  # with more, their variance is as good as known
 _AS_NORMAL = 1e4  # with more, t is the normal distribution to four digits
+_DEPENDENT = 1e-9  # a contrast this small, beside the largest, adds nothing to the others
+_MANY_CONTRASTS = 50  # for which it pays to plan the order of a product
 
 
 @dataclass(frozen=True)
-class Freedom:
+class DegreesOfFreedom:
     """Those of one replicate, for contrasts of one predictor's coefficients."""
 
     block: slice
@@ -41,7 +45,7 @@ class Freedom:
     def joint(self, G: Array) -> tuple[float, float]:
         """For the contrasts together: those of F's denominator, and a factor for the statistic."""
         _, size, c = np.linalg.svd(G[:, self.block] @ self.root, full_matrices=False)
-        c = c[size > 1e-9 * size.max(initial=0)]
+        c = c[size > _DEPENDENT * size.max(initial=0)]
         return self._of(c[None]).item() if len(c) else np.inf, 1.0
 
     def _of(self, c: Array) -> Array:
@@ -50,7 +54,7 @@ class Freedom:
 
 
 @dataclass(frozen=True)
-class OfModel(Freedom):
+class OfModel(DegreesOfFreedom):
     """From the parameters of the variance, as REML would estimate them from normal data.
 
     With one constant factor this is n - p. With balanced groups, it is the number of groups less
@@ -72,7 +76,7 @@ class OfModel(Freedom):
         codes = [c for c in (problem.group, problem.subgroup) if c is not None]
         if sum(c.max() for c in codes) > _MANY_GROUPS:
             return cls(block, np.eye(block.stop), np.zeros((1, block.stop, block.stop)), np.eye(1))
-        names = family.effect.deviations if family.effect and codes else ()
+        names = family.deviations if isinstance(family, SharedEffect) and codes else ()
         # Henderson's equations for the working model, in which every row has unit variance.
         F = [unit * members(c).T.toarray() for c in codes]
         spreads = (np.exp(eta[name].item()) * f for name, f in zip(names, F, strict=True))
@@ -97,7 +101,7 @@ class OfModel(Freedom):
         return cls(block, root, np.array(slopes), np.linalg.pinv(scaled) * np.outer(scale, scale))
 
     def _of(self, c: Array) -> Array:
-        B = np.einsum("sia,kab,sjb->skij", c, self.slopes, c, optimize=len(c) > 50)
+        B = np.einsum("sia,kab,sjb->skij", c, self.slopes, c, optimize=len(c) > _MANY_CONTRASTS)
         return 2 * c.shape[1] / np.einsum("skij,kl,slij->s", B, self.covariance, B)
 
 
@@ -105,11 +109,12 @@ def _working_rows(family: Family, problem: Problem, coef: Array, w: Array) -> tu
     """Given any group's effect: each row's working weight, its frequency, and the derivatives of
     the log of its working variance in the coefficients of the dispersion."""
     eta, size = constants(problem.eta(coef)), problem.data.size
-    if family.effect and problem.group is not None:
-        family = family.effect.conditional
-    if zeros := family.zeros:  # only the rows of the count part bear on its dispersion
-        family, w = zeros.counts, w * (1 - np.ravel(zeros.chance(eta).value))
-    mixture, columns = family.effect, [np.zeros((len(w), 0))]
+    if isinstance(family, SharedEffect) and problem.group is not None:
+        family = family.conditional
+    if isinstance(family, ExtraZeros):  # only the rows of the count part bear on its dispersion
+        w, family = w * (1 - np.ravel(family.chance(eta).value)), family.inner
+    mixture = family if isinstance(family, SharedEffect) else None
+    columns = [np.zeros((len(w), 0))]
     W = np.broadcast_to((family.base if mixture else family).information(size, eta)[0], len(w))
     if mixture:
         W = 1 / (1 / W + np.ravel(mixture.spread(eta)))
@@ -122,7 +127,7 @@ def _working_rows(family: Family, problem: Problem, coef: Array, w: Array) -> tu
 
 
 @dataclass(frozen=True)
-class OfSandwich(Freedom):
+class OfSandwich(DegreesOfFreedom):
     """Bell and McCaffrey's, and for several contrasts Pustejovsky and Tipton's."""
 
     leverages: Array

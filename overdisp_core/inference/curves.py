@@ -14,25 +14,29 @@ from ..design.build import Design
 from ..design.coding import Part
 from ..design.columns import check_choice
 from ..errors import ConvergenceError, InputError
-from ..estimators.matrices import variances
+from ..methods.moments import Moments
 from ..models import jets
 from ..models.intercepts import LEVELS
 from ..models.jets import Jet
+from ..models.mass_points import MassPoints
 from ..result import cautions
 from ..result.fitted import Fitted
 from ..result.table import number
+from ..solver.matrices import variances
 from .common import dispersion_held, refit
-from .criteria import by_pseudo_likelihood, kurtosis_factor, quasi_deviance, restricted_value
-from .curve import FAR, Path
-from .validity import has_likelihood_ratios
+from .criteria import adjusted_value, by_pseudo_likelihood, kurtosis_factor, quasi_deviance
+from .curve import FAR, Curve
 
+_NO_ERROR, _FLAT = 1e-6, 1e-6  # a standard error, and a change in a criterion, that count as none
+_STEP, _STEP_IN_RHO = 2.0, 0.05  # from an estimate with no standard error: in its log, or itself
+_GRID = 13
 _EXPONENT_RANGE = {"power": (-1.0, 5.0), "size_power": (0.0, 4.0), "mean_power": (0.0, 4.0)}
 
 
-def paths(fit: Fitted, parameter: str, part: str = "mean") -> tuple[Path, Path, str]:
+def curves(fit: Fitted, parameter: str, part: str = "mean") -> tuple[Curve, Curve, str]:
     """The curve of the fit's own criterion, the one that gives intervals, and their label."""
     fit.check_part(part)
-    family, method, names = fit.family, fit.model.method, fit.estimates[part].names
+    family, names = fit.family, fit.estimates[part].names
     spreads = {"dispersion": "dispersion"} if "dispersion" in fit.estimates else {}
     for name, grouping in zip(LEVELS, fit.design.groupings, strict=False):
         if name in fit.estimates:
@@ -42,45 +46,45 @@ def paths(fit: Fitted, parameter: str, part: str = "mean") -> tuple[Path, Path, 
     others = [*spreads, *family.exponents]
     constant = part == "dispersion" and not fit.design.part(part).varies
     check_choice("parameter", parameter, [*names, *(others if part == "mean" or constant else ())])
-    if method == "ml" and fit.model.correction == "leverage":
-        raise InputError("Profile the plain maximum-likelihood fit, or one with small_sample=True.")
+    if fit.model.profile_refusal:
+        raise InputError(fit.model.profile_refusal)
     if parameter in names and part != "dispersion":
-        path = _coefficient(fit, parameter, part)
-        return path, path, parameter if part == "mean" else f"{part}: {parameter}"
+        curve = _coefficient(fit, parameter, part)
+        return curve, curve, parameter if part == "mean" else f"{part}: {parameter}"
     if not fit.model.has_criterion:
         raise InputError(
             "This method maximises nothing: fit by 'ml', 'pl' or 'eql' to profile this."
         )
-    trace: Callable[[Fitted], Path] = partial(_exponent, name=parameter)
+    trace: Callable[[Fitted], Curve] = partial(_exponent, name=parameter)
     label = parameter.replace("_", " ")
     if parameter in names:
         trace, label = partial(_of_dispersion_model, name=parameter), f"{part}: {parameter}"
     elif parameter in spreads and (known := family.parameter(spreads[parameter])):
         trace, label = partial(_dispersion, name=known.name), known.symbol
     curve = trace(fit)
-    return curve, trace(by_pseudo_likelihood(fit)) if method == "eql" else curve, label
+    return curve, trace(by_pseudo_likelihood(fit)) if fit.model.biased else curve, label
 
 
-def _with_sandwich(path: Path, fit: Fitted, G: Array) -> Path:
-    """The path, stretched to the curvature that the sandwich implies (Chandler and Bate, 2007)."""
+def _with_sandwich(curve: Curve, fit: Fitted, G: Array) -> Curve:
+    """The curve, stretched to the curvature that the sandwich implies (Chandler and Bate, 2007)."""
     notes = cautions.of_covariance(fit)
     if not fit.model.sandwich:
-        return replace(path, notes=notes)
+        return replace(curve, notes=notes)
     scale = (fit.errors(G) ** 2 / variances(G, fit.covariance.model_based[0])).item()
     if np.isnan(scale):
         raise InputError("The sandwich gives this no standard error, and so no interval.")
     note = f"The cutoff is multiplied by {scale:.2f}, the sandwich's variance over the model's."
-    return replace(path, scale=scale, notes=[note, *notes])
+    return replace(curve, scale=scale, notes=[note, *notes])
 
 
-def _with_kurtosis(path: Path, fit: Fitted, inner: Array, extra: Array) -> Path:
-    """The path of a parameter that acts as the columns ``extra`` of the dispersion's model do."""
+def _with_kurtosis(curve: Curve, fit: Fitted, inner: Array, extra: Array) -> Curve:
+    """The curve of a parameter that acts as the columns ``extra`` of the dispersion's model do."""
     notes = cautions.of_independence(fit)
-    if fit.model.method != "pl":
-        return replace(path, notes=notes)
+    if not fit.model.normal_criterion:
+        return replace(curve, notes=notes)
     scale = kurtosis_factor(fit, inner, extra)
     note = f"The cutoff is multiplied by {scale:.2f}, for the kurtosis of the counts."
-    return replace(path, scale=scale, notes=[note, *notes])
+    return replace(curve, scale=scale, notes=[note, *notes])
 
 
 def _holding(fit: Fitted, name: str, part: str) -> tuple[float, Array, Callable[[float], Design]]:
@@ -88,7 +92,7 @@ def _holding(fit: Fitted, name: str, part: str) -> tuple[float, Array, Callable[
     estimate, columns = fit.params(part)[name], fit.design.part(part)
     if np.isnan(estimate):
         raise InputError(f"{name!r} has no finite estimate to profile.")
-    if (name, part) == ("Intercept", "mean") and fit.family.mass_points:
+    if (name, part) == ("Intercept", "mean") and isinstance(fit.family, MassPoints):
         raise InputError("The mass points absorb the intercept, so it has no profile.")
     j, rest = columns.names.index(name), columns.without((name, *fit.aliased(part)))
 
@@ -99,48 +103,46 @@ def _holding(fit: Fitted, name: str, part: str) -> tuple[float, Array, Callable[
     return estimate, fit.jacobian(part)[[j]], design
 
 
-def _coefficient(fit: Fitted, name: str, part: str) -> Path:
+def _coefficient(fit: Fitted, name: str, part: str) -> Curve:
     estimate, G, design = _holding(fit, name, part)
 
     @cache
     def criterion(value: float) -> float:
-        if has_likelihood_ratios(fit):
-            return -2 * refit(fit, design(value), near=True).value
+        if fit.model.maximises_likelihood:
+            return -2 * refit(fit, design(value), warm=True).value
         held = dispersion_held(design(value), fit)
-        if fit.model.method == "ml":
+        if fit.model.joint:
             return -2 * refit(fit, held).value
-        return quasi_deviance(refit(fit, held, method="moments"))
+        return quasi_deviance(refit(fit, held, kind=Moments))
 
-    path = Path(criterion, estimate, 2 * fit.errors(G).item(), df=fit.df_of(G).item())
-    path = _with_sandwich(path, fit, G)
-    if fit.model.correction == "cox-reid":  # restore what holding the dispersion takes away
+    curve = Curve(criterion, estimate, 2 * fit.errors(G).item(), df=fit.df_of(G).item())
+    curve = _with_sandwich(curve, fit, G)
+    if fit.model.adjusts_likelihood:  # restore what holding the dispersion takes away
         held = refit(fit, dispersion_held(fit.design, fit))
         j = fit.estimates[part].names.index(name)
-        path = replace(path, scale=(fit.bse(part)[j] / held.bse(part)[j]) ** 2)
-    return path
+        curve = replace(curve, scale=(fit.bse(part)[j] / held.bse(part)[j]) ** 2)
+    return curve
 
 
 def _of_variance(fit: Fitted, design: Design) -> float:
     """Minus twice the criterion for the parameters of the variance, in a fit with one held."""
-    other = refit(fit, design, near=True)
-    if fit.model.correction == "cox-reid":
-        return -2 * restricted_value(other)
+    other = refit(fit, design, warm=True)
     # A quasi-likelihood mean moves with the dispersion, and may gain a trifle by that alone.
-    return -2 * (other.value if fit.model.method == "ml" else min(other.value, fit.value))
+    return -2 * (adjusted_value(other, fit) if fit.model.joint else min(other.value, fit.value))
 
 
-def _of_dispersion_model(fit: Fitted, name: str) -> Path:
+def _of_dispersion_model(fit: Fitted, name: str) -> Curve:
     estimate, G, design = _holding(fit, name, "dispersion")
     criterion = cache(lambda value: _of_variance(fit, design(value)))
-    path = Path(criterion, estimate, 2 * fit.errors(G).item())
-    if fit.model.method == "ml":
-        return _with_sandwich(replace(path, df=fit.df_of(G).item()), fit, G)
+    curve = Curve(criterion, estimate, 2 * fit.errors(G).item())
+    if fit.model.joint:
+        return _with_sandwich(replace(curve, df=fit.df_of(G).item()), fit, G)
     columns = fit.design.part("dispersion")
     extra = columns.X[:, [columns.names.index(name)]]
-    return _with_kurtosis(path, fit, design(0).parts["dispersion"].X, extra)
+    return _with_kurtosis(curve, fit, design(0).parts["dispersion"].X, extra)
 
 
-def _dispersion(fit: Fitted, name: str) -> Path:
+def _dispersion(fit: Fitted, name: str) -> Curve:
     parameter = fit.family.parameter(name)
     if parameter is None or fit.design.part(name).varies or fit.fixed(name):
         raise InputError("Only an estimated, constant dispersion can be profiled.")
@@ -154,22 +156,20 @@ def _dispersion(fit: Fitted, name: str) -> Path:
             return np.nan
         return _of_variance(fit, fit.design.with_part(name, Part.fixed(level)))
 
-    step = min(2 * se, 2.0) if se > 1e-6 else 2.0 if link.unbounded else 0.05
-    path = Path(criterion, best, step, link, bounds)
-    if fit.model.method == "ml" and np.isfinite(se):
-        return _with_sandwich(path, fit, fit.jacobian(name))
-    return _with_kurtosis(path, fit, np.ones((1, 0)), np.ones((1, 1)))
+    step = min(2 * se, _STEP) if se > _NO_ERROR else _STEP if link.unbounded else _STEP_IN_RHO
+    curve = Curve(criterion, best, step, link, bounds)
+    if fit.model.joint and np.isfinite(se):
+        return _with_sandwich(curve, fit, fit.jacobian(name))
+    return _with_kurtosis(curve, fit, np.ones((1, 0)), np.ones((1, 1)))
 
 
-def _exponent(fit: Fitted, name: str) -> Path:
-    adjusted = fit.model.correction == "cox-reid"
-
+def _exponent(fit: Fitted, name: str) -> Curve:
     @cache
     def at(value: float) -> Fitted:
         return refit(fit, family=fit.family.with_exponent(name, float(value)))
 
     def criterion(value: float) -> float:
-        return -2 * (restricted_value(at(value)) if adjusted else at(value).value)
+        return -2 * adjusted_value(at(value), fit)
 
     def or_worst(value: float) -> float:
         try:
@@ -180,9 +180,9 @@ def _exponent(fit: Fitted, name: str) -> Path:
     bounds = _EXPONENT_RANGE[name]
     if name in fit.estimates and not bounds[0] <= (own := fit.eta[name].item()) <= bounds[1]:
         bounds = min(bounds[0], own - 2), max(bounds[1], own + 2)
-    grid = np.linspace(*bounds, 13)
+    grid = np.linspace(*bounds, _GRID)
     heights = np.array([or_worst(value) for value in grid])
-    if np.ptp(heights) < 1e-6:
+    if np.ptp(heights) < _FLAT:
         raise InputError(
             f"Every value of {name} fits these data equally well: it needs dispersion, and rows "
             "that differ in their mean or size."
@@ -191,18 +191,18 @@ def _exponent(fit: Fitted, name: str) -> Path:
     around = grid[max(j - 1, 0)], grid[min(j + 1, len(grid) - 1)]
     found = optimize.minimize_scalar(or_worst, bounds=around, method="bounded").x
     best = min(float(found), grid[j], key=or_worst)
-    path = Path(criterion, best, 0.5, bounds=bounds)
-    if fit.model.method != "pl":
-        return replace(path, notes=cautions.of_independence(fit))
+    curve = Curve(criterion, best, 0.5, bounds=bounds)
+    if not fit.model.normal_criterion:
+        return replace(curve, notes=cautions.of_independence(fit))
     inner, extra = fit.design.part("dispersion").X, _as_column(at(best), name)
-    path = _with_kurtosis(path, at(best), inner, extra)
+    curve = _with_kurtosis(curve, at(best), inner, extra)
     if name not in fit.estimates:
-        return path
+        return curve
     note = (
         "The mean is refitted at each value by quasi-likelihood, so the peak is not quite the "
         f"fit's own estimate. Report that one, which is {number(fit.eta[name].item())}."
     )
-    return replace(path, notes=[*path.notes, note])
+    return replace(curve, notes=[*curve.notes, note])
 
 
 def _as_column(fit: Fitted, name: str, step: float = 1e-4) -> Array:

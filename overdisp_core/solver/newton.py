@@ -15,13 +15,12 @@ TOLERANCE = 1e-10
 """On the Newton decrement, which is the squared length of the step in standard errors."""
 LONGEST_STEP = 4.0
 _ITERATIONS = 200
-_STALLED, _NEAR_ENOUGH = (
-    1e-7,
-    1e-6,
-)  # a step cut so far ends a climb, well if below this decrement
+_STALLED = 1e-7  # a step that is cut so far ends a climb,
+_NEAR_ENOUGH = 1e-6  # which has then converged if its decrement is below this
 _PATIENCE, _STRIDE = 25, 1.3  # after so many steps, each may be so much longer than the last
 _SETTLING, _ALIKE, _LITTLE_LEFT = 3, 0.05, 1e-2  # steps, share and decrement that mark a drift
-_SHORT, _NEGLIGIBLE = 1e-2, 1e-7  # a last step that is safe, and one that leaves the Hessian alone
+_SHORT = 1e-2  # a last step that is safe to take unchecked
+_ROUNDING = 1e-12  # of the value
 
 
 @dataclass
@@ -31,14 +30,15 @@ class Solution(Stacked):
     converged: Array
     step: Array
     """The last step. At convergence it is long only for a coefficient on its way to infinity."""
-    hess: Array
-    """The Hessian in all the coefficients, where the climb found it; else NaN."""
 
     @classmethod
-    def at(cls, coef: Array, value: Array, converged: Array) -> Solution:
+    def at(
+        cls, coef: Array, value: Array | None = None, converged: Array | None = None
+    ) -> Solution:
         """One that was not reached by a climb."""
-        unknown = np.full((*coef.shape, coef.shape[1]), np.nan)
-        return cls(coef, value, converged, np.zeros_like(coef), unknown)
+        value = np.zeros(len(coef)) if value is None else value
+        converged = np.zeros(len(coef), bool) if converged is None else converged
+        return cls(coef, value, converged, np.zeros_like(coef))
 
 
 def newton_step(grad: Array, hess: Array, free: Array) -> tuple[Array, Array]:
@@ -51,10 +51,12 @@ def newton_step(grad: Array, hess: Array, free: Array) -> tuple[Array, Array]:
 
 def _drifting(step: Array, next_step: Array, decrement: Array, next_decrement: Array) -> Array:
     """Where the gain dies away while the step stays the same, as it does towards a boundary."""
-    same = np.abs(next_step - step).max(axis=1, initial=0) < _ALIKE * np.abs(step).max(
-        axis=1, initial=0
+    change, length = (np.abs(a).max(axis=1, initial=0) for a in (next_step - step, step))
+    return (
+        (change < _ALIKE * length)
+        & (next_decrement < decrement / 2)
+        & (next_decrement < _LITTLE_LEFT)
     )
-    return same & (next_decrement < decrement / 2) & (next_decrement < _LITTLE_LEFT)
 
 
 def maximise(
@@ -89,21 +91,17 @@ def maximise(
         new_step, new_decrement = newton_step(new_grad, new_hess, free[going])
         if score_only:
             new_value = value[going] + new_value + ((grad[going] + new_grad) * move).sum(axis=1) / 2
-        noise = objective.noise + 1e-12 * np.abs(new_value)
+        noise = objective.noise + _ROUNDING * np.abs(new_value)
         better = (new_value >= value[going] - noise) & np.isfinite(new_value + new_decrement)
         taken = going[better]
         coef[taken] += move[better]
-        value[taken], grad[taken], hess[taken] = (
-            a[better] for a in (new_value, new_grad, new_hess)
-        )
+        value[taken], grad[taken] = new_value[better], new_grad[better]
         longer = np.minimum(4 * length[going], 1)
         if iteration >= _SETTLING and not score_only:
             longer[_drifting(step[going], new_step, decrement[going], new_decrement)] = LONGEST_STEP
         step[taken], decrement[taken] = new_step[better], new_decrement[better]
         length[going] = np.where(better, longer, np.minimum(length[going] / 3, 1))
 
-    reach = objective.reach(step)
-    last = converged & (decrement < TOLERANCE) & (reach < _SHORT)
+    last = converged & (decrement < TOLERANCE) & (objective.reach(step) < _SHORT)
     coef[last] += step[last]  # this doubles the number of correct digits, at no cost
-    hess[~(last & (reach < _NEGLIGIBLE) & free.all(axis=1))] = np.nan
-    return Solution(coef, np.where(np.isnan(value), -np.inf, value), converged, step, hess)
+    return Solution(coef, np.where(np.isnan(value), -np.inf, value), converged, step)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -13,7 +13,7 @@ from ..common.arrays import Array, Index
 from ..design.rows import BLOCK, take, take_columns
 from ..models import jets
 from ..models.jets import Eta, Jet
-from ..models.mixtures import Mixture
+from ..models.mixtures import SharedEffect
 from .matrices import weighted_gram
 from .objective import Objective
 from .problem import Problem, Rows
@@ -23,7 +23,7 @@ from .problem import Problem, Rows
 class Tile:
     """Some whole groups, in some replicates. Its units are its subgroups, or else its groups."""
 
-    family: Mixture
+    family: SharedEffect
     data: Rows
     eta: dict[str, Jet]
     repeats: Array
@@ -96,10 +96,12 @@ def mean_and_squares(probability: Array, weight: Array, G: Array) -> tuple[Array
 class LatentObjective(Objective):
     """Σ over groups of log Σₖ pₖ Π over rows of f(yᵢ | ηᵢ + tₖ)."""
 
-    family: Mixture
+    family: SharedEffect
 
     @classmethod
-    def of(cls, problem: Problem, family: Mixture, active: list[str]) -> LatentObjective:
+    def of(
+        cls, problem: Problem, family: SharedEffect, active: Sequence[str] = ()
+    ) -> LatentObjective:
         def given(data: Rows, eta: Eta) -> Jet:
             return family.conditional.kernel(data.y, data.size, eta)
 
@@ -114,11 +116,13 @@ class LatentObjective(Objective):
         """The rows, sorted by group and cut between groups into blocks."""
         inner = self.problem.subgroup
         order = np.lexsort([self.codes] if inner is None else [inner, self.codes])
-        cuts = np.searchsorted(self.codes[order], self.codes[order[:: max(BLOCK // self.cost, 1)]])
+        cuts = np.searchsorted(
+            self.codes[order], self.codes[order[:: max(int(BLOCK / self.cost), 1)]]
+        )
         return np.split(order, np.unique(cuts)[1:])
 
     def tiles(self, count: int) -> Iterator[tuple[slice, Array]]:
-        depth = max(1, BLOCK // self.cost // self.problem.n)
+        depth = max(1, int(BLOCK / self.cost) // self.problem.n)
         for first in range(0, count, depth):
             for rows in self.whole_groups:
                 yield slice(first, first + depth), rows

@@ -1,8 +1,8 @@
-"""Non-parametric maximum likelihood: add mass points one at a time, from many fixed starts."""
+"""The search for mass points: add them one at a time, from many fixed starts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,8 +13,8 @@ from ..models import jets
 from ..models.links import EDGE
 from ..models.mass_points import MOST_POINTS, MassPoints
 from ..models.quadrature import gauss_hermite
+from .ascent import least_squares, widened
 from .latent import LatentObjective
-from .likelihood import base_fit, least_squares, maximum_likelihood
 from .newton import Solution
 from .points import PointsObjective
 from .problem import Predictor, Problem
@@ -25,48 +25,36 @@ _FEW_POINTS = 3
 _SPARE = 5  # the most points that an open-ended search on long data tries to do without
 _LONG = 2000  # rows, with fewer of which every start is cheap
 _AT_PEAK = 2  # the first starts, which put a point where the gradient function is highest
+_MARGIN, _FAR_OUT = 0.3, 3  # beyond the effects that the rows suggest
+_LIGHTEST, _LIGHTEST_AFRESH = -12, -4  # the log of a point's probability, in a start
+_SHAKES = 12
+
+Gradient = Callable[[MassPoints, Problem, Array, Array], Array]
+"""Gives the gain from moving mass to each of some values."""
 
 
 def with_points(family: MassPoints, problem: Problem, count: int) -> tuple[MassPoints, Problem]:
     family = replace(family, points=count)
     atoms = {p.name: Predictor(parameter=p) for p in family.parameters if p.atom}
-    return family, replace(problem, predictors=_without_points(problem).predictors | atoms)
+    return family, replace(problem, predictors=without_points(problem).predictors | atoms)
 
 
-def _without_points(problem: Problem) -> Problem:
+def without_points(problem: Problem) -> Problem:
     each = problem.predictors.items()
     others = {name: p for name, p in each if not (p.parameter and p.parameter.atom)}
     return replace(problem, predictors=others)
 
 
-def gradient_function(family: MassPoints, problem: Problem, coef: Array, z: Array) -> Array:
-    """D(z), the rate at which the log-likelihood would rise if mass moved to z.
-
-    For given coefficients, the mixing distribution is the best of all if and only if D ≤ 0
-    everywhere (Lindsay, 1983). ``z`` and the result are (replicates, values).
-    """
-    now = LatentObjective.of(problem, family, [])
-    single, alone = with_points(family, problem, 1)
-    moved, beta = LatentObjective.of(alone, single, []), _unpack(problem, coef)[0]
-    which, D = np.arange(len(coef)), np.zeros(z.shape)
-    for some, rows in now.tiles(len(coef)):
-        post = now.posterior(coef[some], which[some], rows)
-        each = np.repeat(which[some], z.shape[1])
-        there = np.column_stack([beta[each], z[some].ravel(), np.zeros(len(each))])
-        at_z = moved.posterior(there, each, rows).log_likelihood.reshape(*z[some].shape, -1)
-        ratio = np.exp(np.minimum(at_z - post.log_likelihood[:, None], 500))
-        D[some] += ((ratio - 1) * post.tile.frequency[:, None]).sum(axis=2)
-    return D
-
-
 def candidates(family: MassPoints, problem: Problem, coef: Array, count: int = 81) -> Array:
     """A grid over the values of the effect that any row suggests, and a little beyond."""
     own = family.base.empirical(problem.data.y, problem.data.size) - problem.eta(coef)["mean"]
-    low, high = own.min(axis=1, keepdims=True) - 0.3, own.max(axis=1, keepdims=True) + 0.3
-    return np.hstack([low - 3, low + (high - low) * np.linspace(0, 1, count - 2), high + 3])
+    low, high = own.min(axis=1, keepdims=True) - _MARGIN, own.max(axis=1, keepdims=True) + _MARGIN
+    return np.hstack(
+        [low - _FAR_OUT, low + (high - low) * np.linspace(0, 1, count - 2), high + _FAR_OUT]
+    )
 
 
-def _unpack(problem: Problem, coef: Array) -> tuple[Array, Array, Array]:
+def unpack(problem: Problem, coef: Array) -> tuple[Array, Array, Array]:
     """The coefficients of the mean and of any zero part; the points; their log-probabilities."""
     beta, atoms = np.hsplit(coef, [problem.blocks["point 0"].start])
     z, mass = np.hsplit(atoms, 2)
@@ -81,34 +69,59 @@ def _pack(beta: Array, z: Array, log_p: Array) -> Array:
     return np.hstack([beta, z, np.where(mass < -EDGE / 2, -EDGE, mass)])
 
 
-def _starts(family: MassPoints, problem: Problem, coef: Array) -> Iterator[Array]:
-    """Ways to add one point: where D peaks, by splitting a point, or by starting afresh."""
-    beta, z, log_p = _unpack(problem, coef)
+def _starts(family: MassPoints, problem: Problem, coef: Array, gradient: Gradient) -> list[Array]:
+    """Ways to add one point to a fit."""
+    beta, z, log_p = unpack(problem, coef)
     grid = candidates(family, problem, coef)
-    z, log_p = np.clip(z, grid[:, :1], grid[:, -1:]), np.maximum(log_p, -12)
-    count, points = z.shape
-    D = gradient_function(family, problem, coef, grid)
+    z, log_p = np.clip(z, grid[:, :1], grid[:, -1:]), np.maximum(log_p, _LIGHTEST)
+    spread = (grid[:, -2:-1] - grid[:, 1:2]) / 6  # roughly the effect's standard deviation
+    ways = (
+        *_at_peaks(beta, z, log_p, grid, gradient(family, problem, coef, grid), problem.n),
+        *_by_splitting(beta, z, log_p, spread),
+        *_afresh(family, problem, beta, z.shape[1] + 1, spread),
+    )
+    return [_pack(*way) for way in ways]
+
+
+def _at_peaks(
+    beta: Array, z: Array, log_p: Array, grid: Array, D: Array, n: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """A new point at the highest peak of D, heavy or with one row's mass; or at the next two."""
     padded = np.pad(D, ((0, 0), (1, 1)), constant_values=-np.inf)
-    peaks = np.argsort(np.where((padded[:, :-2] <= D) & (padded[:, 2:] < D), -D, np.inf), axis=1)
-    for rank, mass in ((0, 0.1), (0, 1 / problem.n), (1, 0.05), (2, 0.05)):
-        new = np.take_along_axis(grid, peaks[:, rank, None], axis=1)
-        yield _pack(beta, np.hstack([z, new]), np.hstack([log_p, np.full_like(new, np.log(mass))]))
-    spread = (grid[:, -2:-1] - grid[:, 1:2]) / 6
+    is_peak = (padded[:, :-2] <= D) & (padded[:, 2:] < D)
+    peaks = np.take_along_axis(grid, np.argsort(np.where(is_peak, -D, np.inf), axis=1), axis=1)
+    for rank, mass in ((0, 0.1), (0, 1 / n), (1, 0.05), (2, 0.05)):
+        yield beta, np.hstack([z, peaks[:, [rank]]]), widened(log_p, z.shape[1] + 1, np.log(mass))
+
+
+def _by_splitting(
+    beta: Array, z: Array, log_p: Array, spread: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """One of the two heaviest points, as two halves a little apart."""
+    points = z.shape[1]
     for k in range(min(points, 2)):
-        split, one = np.eye(points + 1)[[k, -1]], [*range(points), k]
-        apart = (split[0] - split[1]) * spread / points
-        yield _pack(beta, z[:, one] + apart, log_p[:, one] - np.log(2) * split.sum(axis=0))
-    nodes, log_weight = gauss_hermite(points + 1, 0.0)
+        twice, (old, new) = [*range(points), k], np.eye(points + 1)[[k, -1]]
+        apart = (old - new) * spread / points
+        yield beta, z[:, twice] + apart, log_p[:, twice] - np.log(2) * (old + new)
+
+
+def _afresh(
+    family: MassPoints, problem: Problem, beta: Array, points: int, spread: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """The nodes of a narrow and of a wide normal distribution, about a least-squares fit."""
+    nodes, log_weight = gauss_hermite(points, 0.0)
+    log_weight = np.tile(np.maximum(log_weight, _LIGHTEST_AFRESH), (len(beta), 1))
     even, mean = beta.copy(), problem.blocks["mean"]
     even[:, mean] = least_squares(family, problem, weighted=False)[:, mean]
-    log_weight = np.tile(np.maximum(log_weight, -4), (count, 1))
     for scale in (0.5, 1.5):
-        yield _pack(even, scale * spread * nodes / np.sqrt(points), log_weight)
-    if points <= _FEW_POINTS:  # the maxima then differ in which rows go with which point
-        shake = np.random.default_rng(points).standard_normal((12, mean.stop))
-        size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=1e-300)
-        for direction in np.pad(shake / size[:, None], ((0, 0), (0, beta.shape[1] - mean.stop))):
-            yield _pack(even + 2 * spread * direction, spread * nodes, 0 * log_weight)
+        yield even, scale * spread * nodes / np.sqrt(points - 1), log_weight
+    if points > _FEW_POINTS + 1:
+        return
+    # With few points, the maxima differ in which rows go with which, so shake the slopes too.
+    shake = np.random.default_rng(points - 1).standard_normal((_SHAKES, mean.stop))
+    size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=1e-300)
+    for direction in widened(shake / size[:, None], beta.shape[1]):
+        yield even + 2 * spread * direction, spread * nodes, 0 * log_weight
 
 
 def _in_turn(starts: list[Array], open_ended: bool) -> list[list[Array]]:
@@ -118,7 +131,7 @@ def _in_turn(starts: list[Array], open_ended: bool) -> list[list[Array]]:
 
 def _fewer(problem: Problem, coef: Array) -> Iterator[Array]:
     """Ways to remove one point: first those that are light, and close to another."""
-    beta, z, log_p = _unpack(problem, coef)
+    beta, z, log_p = unpack(problem, coef)
     nearest = np.sort(np.abs(z[0] - z[0, :, None]))[:, 1]
     for k in np.argsort(np.exp(log_p[0]) * nearest**2, kind="stable"):
         yield _pack(beta, np.delete(z, k, axis=1), np.delete(log_p, k, axis=1))
@@ -126,12 +139,12 @@ def _fewer(problem: Problem, coef: Array) -> Iterator[Array]:
 
 def _improve(family: MassPoints, problem: Problem, best: Solution, starts: list[Array]) -> bool:
     """Replace each replicate's best by a higher summit from these starts, if there is one."""
-    active = ["mean", *(p.name for p in problem.parameters)]
+    active = ["mean", *problem.others]
     which = np.tile(np.arange(problem.replicates), len(starts))
     kind = PointsObjective if problem.group is None else LatentObjective
     found = climb_to_edges(kind.of(problem, family, active), np.vstack(starts), which)
     found = highest(problem, found, which)
-    found.coef = _pack(*_unpack(problem, found.coef))
+    found.coef = _pack(*unpack(problem, found.coef))
     gained = (found.value > best.value + _WORTH_A_POINT) & (found.converged | ~best.converged)
     best.put(gained, found.take(gained))
     return bool(gained.any())
@@ -139,27 +152,27 @@ def _improve(family: MassPoints, problem: Problem, best: Solution, starts: list[
 
 def _with_spare(problem: Problem, best: Solution) -> Solution:
     """The same fit, written with one more point that has no mass."""
-    beta, z, log_p = _unpack(problem, best.coef)
+    beta, z, log_p = unpack(problem, best.coef)
     coef = _pack(beta, np.hstack([z, z[:, :1]]), np.hstack([log_p, np.full((len(z), 1), -EDGE)]))
     return Solution.at(coef, best.value.copy(), best.converged.copy())
 
 
-def mass_points(family: MassPoints, problem: Problem) -> tuple[MassPoints, Problem, Solution]:
+def search(
+    family: MassPoints, problem: Problem, first: Solution, gradient: Gradient
+) -> tuple[MassPoints, Problem, Solution]:
     """The fit, with the family and the problem for the number of points that it took.
 
-    The search goes up to one point more than is wanted and then down again, because the way
-    to the best fit with K points often leads through one with K + 1.
+    From ``first``, the fit with one point, it goes up to one more than is wanted and then down
+    again, because the way to the best fit with K points often leads through one with K + 1.
     """
     most, open_ended = family.points or MOST_POINTS, not family.points and problem.n > _LONG
     family, problem = with_points(family, problem, 1)
-    plain = problem.ungrouped(_without_points(problem).predictors)
-    first = maximum_likelihood(family.inner, plain) if family.inner else base_fit(family, problem)
-    coef = np.pad(first.coef, ((0, 0), (0, problem.width - first.coef.shape[1])))
-    value = LatentObjective.of(problem, family, [])(coef, np.arange(len(coef)))[0]
+    coef = widened(first.coef, problem.width)
+    value = LatentObjective.of(problem, family)(coef)[0]
     best = Solution.at(coef, value, first.converged)
     ladder = [(family, problem, best)]
     for count in range(2, min(most + 1, MOST_POINTS) + 1):
-        starts = list(_starts(family, problem, best.coef))
+        starts = _starts(family, problem, best.coef, gradient)
         best = _with_spare(problem, best)
         family, problem = with_points(family, problem, count)
         turns = _in_turn(starts, open_ended and count > _FEW_POINTS + 1)
@@ -179,7 +192,7 @@ def mass_points(family: MassPoints, problem: Problem) -> tuple[MassPoints, Probl
 
 def _finite_part(problem: Problem, coef: Array) -> tuple[Array, Array, Array]:
     """The mean of the finite points, each one's share of their mass, and which are finite."""
-    _, z, log_p = _unpack(problem, coef)
+    _, z, log_p = unpack(problem, coef)
     finite = np.abs(z) < EDGE
     share = jets.normalise(np.where(finite, log_p, -np.inf).T)[1].T
     return (share * z).sum(axis=1, keepdims=True), share, finite
@@ -201,6 +214,6 @@ def _centred(problem: Problem, coef: Array) -> Array:
 def centring_jacobian(problem: Problem, coef: Array) -> Array:
     """The derivative of that move, which carries a covariance over to the centred model."""
     centre, share, finite = _finite_part(problem, coef)
-    beta, z, _ = _unpack(problem, coef)
+    beta, z, _ = unpack(problem, coef)
     slope = np.hstack([0 * beta, share, share * (z - centre)])
     return np.eye(problem.width) + _direction(problem, finite)[:, :, None] * slope[:, None, :]

@@ -11,6 +11,10 @@ from ..design.rows import BLOCK, blocks
 _SMALLEST_PIVOT = 4e-14
 _WELL_DETERMINED = 1e6  # the largest element of a standardised inverse that needs no eigenvalues
 _UPWARD, _FLAT = 1e-6, 1e2  # a curvature that marks a saddle, unless its standard error is this big
+_LEAST_CURVATURE, _NO_CURVATURE = 1e-14, 1e-16  # floors under eigenvalues: for a step, an inverse
+_TINY, _HUGE, _HUGEST = 1e-250, 1e90, 1e100  # which keep products from overflowing
+_LARGE = 10_000  # elements of a design
+_MANY_EACH, _NARROW = 8, 12  # systems for each column, and columns, for which elimination pays
 
 
 def weighted_sum(h: Array, X: Array) -> Array:
@@ -31,7 +35,7 @@ def weighted_gram(h: Array, A: Array, B: Array) -> Array:
     if len(h) > A.shape[1]:
         products = (A[:, :, None] * B[:, None, :]).reshape(len(A), -1)
         return (h @ products).reshape(len(h), A.shape[1], B.shape[1])
-    if A is B and A.size > 10_000:  # with weights of one sign, symmetry halves the work
+    if A is B and A.size > _LARGE:  # with weights of one sign, symmetry halves the work
         sign = -1.0 if h.max() <= 0 else 1.0 if h.min() >= 0 else 0.0
         if sign:
             root = A.T * np.sqrt(sign * h)[:, None, :]
@@ -46,7 +50,7 @@ def _dense(A: Array | sparse.sparray) -> Array:
 def standardise(information: Array, free: Array) -> tuple[Array, Array]:
     """The matrices scaled to a unit diagonal, with the identity for held coefficients."""
     diagonal = np.abs(np.einsum("rii->ri", information))
-    scale = np.asfortranarray(free / np.sqrt(np.where(diagonal > 1e-250, diagonal, 1e-250)))
+    scale = np.asfortranarray(free / np.sqrt(np.fmax(diagonal, _TINY)))
     scaled = np.asfortranarray(information) * scale[:, :, None] * scale[:, None, :]
     np.copyto(np.einsum("rii->ri", scaled), 1.0, where=~free)
     return np.where(np.isfinite(scaled), scaled, 0.0), scale
@@ -56,16 +60,16 @@ def solve_upward(A: Array, b: Array) -> Array:
     """Solve Ax = b for standardised A, with each eigenvalue replaced by its absolute value."""
     x, positive = _solve_positive(A, b[..., None])
     if not positive.all():
-        values, vectors = np.linalg.eigh(A[~positive])
+        values, vectors = np.linalg.eigh(A[~positive].clip(-_HUGE, _HUGE))
         along = vectors.transpose(0, 2, 1) @ b[~positive, :, None]
-        x[~positive] = vectors @ (along / np.maximum(np.abs(values), 1e-14)[..., None])
+        x[~positive] = vectors @ (along / np.maximum(np.abs(values), _LEAST_CURVATURE)[..., None])
     return x[..., 0]
 
 
 def _solve_positive(A: Array, B: Array) -> tuple[Array, Array]:
     """A⁻¹B, and a mask of matrices that are safely positive definite. Only those are solved."""
     count, width = A.shape[:2]
-    if width == 1 or (count > 8 * width and width <= 12):
+    if width == 1 or (count > _MANY_EACH * width and width <= _NARROW):
         return _eliminate(A, B)
     try:
         if np.einsum("rii->ri", np.linalg.cholesky(A)).min(initial=1) ** 2 > _SMALLEST_PIVOT:
@@ -93,12 +97,14 @@ def invert(information: Array, free: Array) -> Array:
     scaled, scale = standardise(information, free)
     identity = np.broadcast_to(np.eye(free.shape[1]), scaled.shape)
     inverse, positive = _solve_positive(scaled, identity)
-    moderate = np.abs(inverse).max(initial=0) < _WELL_DETERMINED and scale.max(initial=0) < 1e90
+    moderate = np.abs(inverse).max(initial=0) < _WELL_DETERMINED and scale.max(initial=0) < _HUGE
     if positive.all() and moderate:
         return (inverse + inverse.transpose(0, 2, 1)) / 2 * (scale[:, :, None] * scale[:, None, :])
     values, vectors = np.linalg.eigh(scaled)
-    root = vectors * scale[:, :, None] / np.sqrt(np.maximum(np.abs(values), 1e-16))[:, None, :]
-    root = np.clip(root, -1e100, 1e100)
+    root = (
+        vectors * scale[:, :, None] / np.sqrt(np.maximum(np.abs(values), _NO_CURVATURE))[:, None, :]
+    )
+    root = np.clip(root, -_HUGEST, _HUGEST)
     # Along a direction that is flat in any case, the sign of the curvature is rounding error.
     saddle = (values < -_UPWARD) & (np.abs(root).max(axis=1, initial=0) < _FLAT)
     return np.where(saddle.any(axis=1)[:, None, None], np.nan, root @ root.transpose(0, 2, 1))

@@ -1,0 +1,142 @@
+"""One fit and many finish alike: the same numbers, gaps, flags and notes, whatever the response."""
+
+import ast
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from samples import ANALYSES, options_for, sample
+
+import overdisp_core as od
+from overdisp_core.result.fit import fitted_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::overdisp_core.OverdispWarning")
+DEAR = ("npml", "com-poisson", "double", "nbp", "power eql", "negative")
+
+
+def awkward_responses(table, proportions):
+    y, rng = table["y"].to_numpy(), np.random.default_rng(1)
+    top = table["m"].to_numpy() if proportions else 400
+    first = np.arange(len(y)) == 0
+    return pd.DataFrame(
+        {
+            "ordinary": y,
+            "all zeros": 0 * y,
+            "a level of zeros": y * (table["g"] != "b"),
+            "one count": 2 * first,
+            "one wild count": np.where(first, top, y),
+            "no excess": table["m"] // 2 if proportions else 5 + rng.integers(0, 2, len(y)),
+            "all or nothing": top * (rng.random(len(y)) < 0.5),
+        }
+    )
+
+
+def assert_finish_alike(right, table, responses, **options):
+    many = od.fit_many(f"~ {right}", table, responses, **options)
+    for name, y in responses.items():
+        try:
+            one = od.fit(f"y ~ {right}", table.assign(y=y), **options)
+        except od.ConvergenceError:
+            one = None
+        if one is None:
+            assert not many.converged[name], name
+            assert many.params.loc[name].isna().all(), name
+            continue
+        assert many.converged[name], name
+        assert many.flags[name] == one.flags, name
+        assert many.notes[name] == tuple(f.note for f in fitted_of(one).findings), name
+        scale = np.fmax(one.bse, 1e-2)  # the solver stops by the length of its step in these
+        assert_allclose(many.params.loc[name] / scale, one.params / scale, 0, 1e-4, err_msg=name)
+        assert_allclose(many.bse.loc[name], one.bse, 1e-3, 1e-6, err_msg=name)
+        assert many.pvalues.loc[name].isna().equals(one.pvalues.isna()), name
+        if not isinstance(one.dispersion, pd.Series):
+            expected = np.nan if one.dispersion is None else one.dispersion
+            assert_allclose(many.dispersion[name], expected, 1e-3, 1e-6, err_msg=name)
+        if one.llf is not None:
+            assert many.llf[name] == pytest.approx(one.llf, abs=1e-5), name
+    return many
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if any(k in name for k in DEAR) else [])
+        for name in ANALYSES
+    ],
+)
+def test_awkward_responses(name):
+    options = options_for(name)
+    table = sample(options["family"].proportions, n=18)
+    responses = awkward_responses(table, "trials" in options)
+    if name == "nbp quadratic":  # it takes a minute to find that this has no solution
+        del responses["one wild count"]
+    assert_finish_alike("x + g", table, responses, **options)
+
+
+@pytest.mark.parametrize(
+    ("right", "options"),
+    [
+        ("x + I(2 * x) + g", {"family": "nb2"}),
+        ("x + g", {"family": "quasipoisson", "cluster": "g"}),
+        ("x + g", {"family": "nb2", "cluster": "w", "cov": "observed"}),
+        ("x + g", {"family": "nb2", "method": "pl", "small_sample": True}),
+        ("x + (1 | g)", {"family": "poisson"}),
+        ("1", {"family": "nbp"}),
+    ],
+)
+def test_awkward_designs(right, options):
+    table = sample(False, n=18)
+    assert_finish_alike(right, table, awkward_responses(table, False), **options)
+
+
+@pytest.mark.parametrize("family", ["quasipoisson", "nb2", "poisson-lognormal", "poisson-npml"])
+def test_no_residual_degrees_of_freedom_gives_the_poisson_fit(family):
+    table, y = pd.DataFrame({"g": list("abcd")}), np.array([3, 9, 4, 20])
+    many = assert_finish_alike("g", table, pd.DataFrame({"a": y}), family=family)
+    assert many.flags["a"] == ("unidentified",)
+    assert np.isnan(many.dispersion["a"])
+    assert_allclose(many.params.loc["a"], np.log([3, 9 / 3, 4 / 3, 20 / 3]))
+    assert_allclose(many.bse.loc["a"], np.sqrt([1 / 3, *(1 / 3 + 1 / y[1:])]))
+
+
+def test_binary_and_continuous_responses_each_get_their_own_model():
+    table = sample(True, n=18)
+    share = table["y"] / table["m"]
+    responses = pd.DataFrame({"binary": 1.0 * (share > 0.4), "continuous": share})
+    many = assert_finish_alike("x", table, responses, family="quasibinomial")
+    assert many.flags.to_dict() == {"binary": ("unidentified",), "continuous": ()}
+
+
+def test_gaps_can_leave_no_degrees_of_freedom_or_no_row_of_a_level():
+    table = pd.DataFrame({"g": list("aabbcc")})
+    gaps = {"saturated": [3, None, 9, None, 4, None], "no c": [3, 12, 9, 30, None, None]}
+    many = od.fit_many("~ g", table, pd.DataFrame(gaps), "nb2")
+    assert many.flags.to_dict() == {"saturated": ("unidentified",), "no c": ("aliased",)}
+    alone = od.fit("y ~ g", table.assign(y=gaps["no c"]), "nb2")
+    assert_allclose(many.params.loc["no c"], [*alone.params, np.nan])
+
+
+def test_a_boundary_is_noted_without_a_warning():
+    responses = pd.DataFrame({"a": [5, 6] * 20, "b": [1, 30] * 20})
+    with warnings.catch_warnings(action="error"):
+        many = od.fit_many("~ 1", {"x": range(40)}, responses, "nb2")
+    assert "In 1 of the fits: α = 0 is on the boundary" in str(many)
+
+
+def imports_when_run(path):
+    """The folders of the package that a module imports, other than for type annotations."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    typed = [n for n in tree.body if isinstance(n, ast.If)]
+    skipped = {inner for node in typed for inner in ast.walk(node)}
+    found = [n for n in ast.walk(tree) if isinstance(n, ast.ImportFrom) and n not in skipped]
+    return {(n.module or "").removeprefix("overdisp_core.").split(".")[0] for n in found}
+
+
+def test_the_solver_knows_no_method_and_the_statistics_no_tool():
+    package = Path(od.__file__).parent
+    assert not [p for p in package.glob("solver/*.py") if "methods" in imports_when_run(p)]
+    users = [p for p in package.glob("*/*.py") if "tools" in imports_when_run(p)]
+    assert [p.name for p in users if p.parent.name != "tools"] == ["citation_style.py"]

@@ -14,6 +14,8 @@ Index: TypeAlias = Array | slice
 """A mask, an array of positions, or a slice."""
 
 ALL = slice(None)
+TINY, ALMOST_ONE = 1e-300, 1 - 1e-16
+"""What keep a logarithm or a quotient finite."""
 
 
 def total(terms: Iterable[Array]) -> Array:

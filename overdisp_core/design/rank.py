@@ -57,6 +57,8 @@ def find_basis(X: Array, rows: Index = ALL, among: Array | None = None) -> Basis
     other.
     """
     p = X.shape[1]
+    if X.shape == (1, 1) and X[0, 0] == 1 and among is None and rows is ALL:  # a constant
+        return Basis(np.arange(1), X, X[:, :0], unchanged=True)
     columns, chosen = np.arange(p) if among is None else among, positions(len(X), rows)
     embed = np.eye(p)[:, columns]
 

@@ -21,6 +21,8 @@ from ..result.table import number
 from .common import Plottable, check_same_data
 from .nesting import beyond
 
+_NOTHING_LEFT = 1e-10  # of a column's sum of squares, once the model is taken out
+
 
 class AddedVariable(Plottable):
     """Squared residuals against a rival variance, each less what the fit's own can explain.
@@ -80,7 +82,7 @@ def added_variable(fit: Fit, rival: Fit | Any) -> AddedVariable:
         own.append(np.nan_to_num(change[:, None] * X))
     root, both = np.sqrt(w)[:, None], np.column_stack([z, squares])[used]
     x, y = (beyond(root * both, root * np.hstack(own)[used]) / root).T
-    if not w @ x**2 > 1e-10 * (w @ z[used] ** 2):
+    if not w @ x**2 > _NOTHING_LEFT * (w @ z[used] ** 2):
         raise InputError("The fit's own variance function already contains that term.")
 
     slope, se = w @ (x * y) / (w @ x**2), _score_sd(fitted, used, x) / (w @ x**2)

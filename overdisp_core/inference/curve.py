@@ -14,6 +14,8 @@ from ..models.links import IDENTITY, Link
 
 FAR = 36.0  # on a logarithmic scale, beyond this a dispersion changes no digit of the criterion
 _SLIGHT = -8.0  # and below this it seldom changes much
+_PRECISION = 1e-7  # of the first step
+_MOST_STEPS, _GROWTH = 60, 1.6
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,17 @@ class Curve:
             """On the scale of z, which is nearly straight."""
             return float(np.sqrt(np.maximum(self.statistic(level), 0)) - np.sqrt(cutoff))
 
-        for _ in range(60):
+        for _ in range(_MOST_STEPS):
             outer = float(np.clip(inner + side * step, *self.bounds))
             value = self.statistic(outer)
             if np.isnan(value):  # beyond what the model allows: creep up to that limit
                 step /= 4
-                if step < 1e-7 * self.step:
+                if step < _PRECISION * self.step:
                     return inner
             elif value >= cutoff:
-                return optimize.brentq(excess, inner, outer, xtol=1e-7 * self.step)
+                return optimize.brentq(excess, inner, outer, xtol=_PRECISION * self.step)
             elif outer == bound:
                 break
             else:
-                inner, step = outer, step * (1 if self.best in self.bounds else 1.6)
+                inner, step = outer, step * (1 if self.best in self.bounds else _GROWTH)
         return bound

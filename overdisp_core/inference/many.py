@@ -32,7 +32,7 @@ from ..solver.stack import Stack
 from ..solver.summary import Summary, summarise
 from .chunks import chunks, footprint, run
 
-_MOST_NOTES = 4
+_SHOWN, _MOST_NOTES = 10, 4
 
 
 class Many(Table):
@@ -82,8 +82,8 @@ class Many(Table):
         notes += cautions.of_covariance(analysis) + cautions.of_size(analysis, df_resid)
         notes = list(dict.fromkeys(notes))
         title = f"{len(names):,} {model.family.name} fits"
-        title += ", the first ten shown" if len(names) > 10 else ""
-        super().__init__(table, title, notes, shown=table.head(10))
+        title += ", the first ten shown" if len(names) > _SHOWN else ""
+        super().__init__(table, title, notes, shown=table.head(_SHOWN))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, with columns ("lower", term) and ("upper", term)."""

@@ -46,7 +46,7 @@ class Alternating(Model):
             return Objective(problem, self.criterion, active, self.family.cost)
 
         def highest(problem: Problem, coef: Array) -> Solution:
-            return Search(self.family, criterion, [], lambda _: [coef]).run(problem)
+            return Search(self.family, criterion, [], lambda _: [Solution.at(coef)]).run(problem)
 
         if search:
             return highest(problem, coef)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -92,7 +93,7 @@ class Family:
     def allowed_links(self) -> tuple[str, ...]:
         return self.base.links
 
-    @property
+    @cached_property
     def base(self) -> Poisson | Binomial:
         """The model without overdispersion."""
         return Binomial(link=self.link) if self.proportions else Poisson(link=self.link)

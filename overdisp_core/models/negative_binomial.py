@@ -89,7 +89,8 @@ class NegativeBinomial(ExcessFamily):
     def log_k(self, size: Array, eta: Eta) -> Jet:
         """The log of the gamma distribution's shape, k = μ²⁻ᵖ / α."""
         log_alpha = self.dispersion_link.log_inverse(eta["dispersion"])
-        return jets.clip(-(log_alpha + self._log_mean_to(2, size, eta)), 2 * EDGE)
+        log_k = -log_alpha if self.power == 2 else -log_alpha - self._log_mean_to(2, size, eta)
+        return jets.clip(log_k, 2 * EDGE)
 
     def log_density(self, y: Array, size: Array, eta: Eta) -> Jet:
         return densities.negative_binomial(y, self.log_mean(size, eta), self.log_k(size, eta))

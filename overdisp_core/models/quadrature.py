@@ -10,6 +10,7 @@ from scipy import special
 from ..common.arrays import Array, Values
 from .jets import Jet, leading
 
+_ROUNDING = 1e-14  # a bracket this narrow, for its size, has closed
 _DROP = 32.0  # the integrand is cut off where it has fallen to exp(-32) of its peak
 _MOST_NODES = 1000
 _AT_PEAK, _AT_CLIFF, _AT_BEND = 0.75, 2.2, 0.6  # the widest spacing, in units of each scale
@@ -42,7 +43,7 @@ def decreasing_root(
         inside = done | ((newton > low) & (newton < high))
         middle = (low + high) / 2
         x = np.where(inside | ~np.isfinite(middle), newton, middle)
-        if (done | (high - low <= 1e-14 * np.abs(x))).all():
+        if (done | (high - low <= _ROUNDING * np.abs(x))).all():
             break
     return x, value
 

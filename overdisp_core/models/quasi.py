@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ..common.arrays import Array
+from ..common.arrays import ALMOST_ONE, TINY, Array
 from ..errors import InputError
 from .family import Family, Parameter, draw_binomial, draw_poisson, log_grid
 from .jets import Eta, Jet
@@ -17,6 +17,9 @@ from .links import EDGE, IDENTITY, LOG, LOGIT, Link
 
 ZERO_COUNT = 1 / 6
 """What extended quasi-likelihood puts for a zero inside a logarithm (Nelder and Pregibon)."""
+_NO_EXCESS, _SHORTFALL = 1e-15, 1e-9  # shares of the base variance that a simulator ignores
+_LEAST = 1e-12  # a dispersion, or its distance from 1
+_LEAST_SHARE = 1e-8  # of the largest excess, for a row to bear on the grid of dispersions
 
 
 def check_number(value: object, name: str) -> None:
@@ -39,14 +42,14 @@ def draw_with_variance(
     replacing the draw by μ rounded at random, which has the least variance possible.
     """
     if proportions:
-        pi = np.clip(mu / size, 1e-300, 1 - 1e-16)
+        pi = np.clip(mu / size, TINY, ALMOST_ONE)
         base = mu * (1 - pi)
-        rho = np.clip(np.nan_to_num((variance / base - 1) / (size - 1)), 1e-15, 1 - 1e-12)
+        rho = np.clip(np.nan_to_num((variance / base - 1) / (size - 1)), _NO_EXCESS, 1 - _LEAST)
         y = draw_binomial(rng, size, rng.beta(pi * (1 / rho - 1), (1 - pi) * (1 / rho - 1)))
     else:
-        base, scale = mu, np.fmax(variance / mu - 1, 1e-15)
+        base, scale = mu, np.fmax(variance / mu - 1, _NO_EXCESS)
         y = draw_poisson(rng, rng.gamma(mu / scale, scale))
-    if np.any(variance < base * (1 - 1e-9)):
+    if np.any(variance < base * (1 - _SHORTFALL)):
         whole, part = np.divmod(mu, 1)
         rounded = whole + (rng.random(y.shape) < part)
         y = np.where(rng.random(y.shape) * (base - part * (1 - part)) < base - variance, rounded, y)
@@ -121,7 +124,7 @@ class VarianceFamily(Family):
         assert parameter is not None
         unit = self.variance(size, {**eta, name: Jet(parameter.link.forward(1.0))}).value
         squares = (y - self.mean(size, eta).value) ** 2 / unit
-        return parameter.link.forward(np.maximum(squares.mean(axis=-1, keepdims=True), 1e-12))
+        return parameter.link.forward(np.maximum(squares.mean(axis=-1, keepdims=True), _LEAST))
 
     def _scale(self, symbol: str, edges: tuple[int, ...] = ()) -> Parameter:
         link = self.dispersion_link
@@ -150,8 +153,10 @@ class ExcessFamily(VarianceFamily):
 
     def levels(self, name: str, y: Array, size: Array, eta: Eta) -> Array:
         f, mu = np.broadcast_arrays(self.excess(size, eta).value, self.mean(size, eta).value)
-        largest = np.maximum(f.max(axis=-1, keepdims=True), 1e-300)
+        largest = np.maximum(f.max(axis=-1, keepdims=True), TINY)
         most = size if self.proportions else np.maximum(mu, 1)
-        typical = np.exp(np.log(np.fmax(f / most, 1e-8 * largest / most)).mean(-1, keepdims=True))
+        typical = np.exp(
+            np.log(np.fmax(f / most, _LEAST_SHARE * largest / most)).mean(-1, keepdims=True)
+        )
         grid = log_grid(0.02 / largest, 20 / typical)
         return np.exp(grid) if self.dispersion_link is IDENTITY else grid

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..design.coding import Part
 from ..design.rank import outside
 from ..design.rows import in_blocks
@@ -62,7 +62,7 @@ class Estimate:
 
 def _place(rows: Array, sized: Array | bool) -> Array:
     """Each row's direction, and where its size matters, the log of that."""
-    length = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    length = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), TINY)
     return np.hstack(
         [rows / length, np.where(np.reshape(sized, (-1, 1)), np.log(length), _UNSIZED)]
     )

@@ -86,7 +86,7 @@ class Fit:
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        return pd.Series(self._fitted.bse(), self.params.index)
+        return self._fitted.labelled(self._fitted.bse())
 
     @property
     def tvalues(self) -> pd.Series:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,12 @@ from .residuals import Residuals
 
 _DEAR = 2000  # rows times cost, below which a thorough search is cheap enough
 _ROWS_EACH = 20  # for each parameter
+
+
+@lru_cache(64)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    """Making an index of text takes pandas a tenth as long as a small fit."""
+    return pd.Index(list(names))
 
 
 def critical(alpha: float, df: Values) -> Array:
@@ -137,7 +143,10 @@ class Fitted:
 
     def params(self, part: str = "mean") -> pd.Series:
         e = self.estimates[part]
-        return pd.Series(np.where(e.estimable, e.coef, np.nan), list(e.names), dtype=float)
+        return self.labelled(np.where(e.estimable, e.coef, np.nan), part)
+
+    def labelled(self, values: Array, part: str = "mean") -> pd.Series:
+        return pd.Series(values, _labels(self.estimates[part].names).view(), copy=False)
 
     def aliased(self, part: str) -> list[str]:
         columns = self.design.part(part)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..common.arrays import Array
+from ..common.arrays import ALMOST_ONE, TINY, Array
 from ..common.guards import generator
 from ..errors import InputError
 from ..models.family import Family
@@ -18,6 +18,8 @@ from ..solver.leverage import leverages
 
 NOTHING = 1e-35
 """A mean or variance this small is that of a row fitted exactly, in the limit."""
+_ROUNDING = 1e-6  # in a probability that should not be negative
+_ALONE = 1e-10  # a row whose leverage is this near to one has a coefficient to itself
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class Residuals:
     @property
     def unexplained(self) -> Array:
         """1 - leverage, or NaN for a row that has a coefficient to itself."""
-        return np.where(self.leverage < 1 - 1e-10, 1 - self.leverage, np.nan)
+        return np.where(self.leverage < 1 - _ALONE, 1 - self.leverage, np.nan)
 
     @property
     def standardised(self) -> Array:
@@ -99,11 +101,11 @@ class Residuals:
 def quantile_residuals(family: Family, y: Array, size: Array, eta: Eta, seed: int | None) -> Array:
     """Dunn and Smyth's: a normal score drawn between P(Y < y) and P(Y ≤ y)."""
     below, at = (family.cdf(k, size, eta) for k in (y - 1, y))
-    impossible = any(np.any(slack.value < -1e-6) for slack in family.slack(size, eta))
+    impossible = any(np.any(slack.value < -_ROUNDING) for slack in family.slack(size, eta))
     if impossible or np.isnan(below + at).any() or np.any(y % 1):
         raise InputError(
             f"Quantile residuals need whole counts, and a {family.name} distribution with the "
             "fitted variance, which a negative dispersion may not have. Use Pearson residuals."
         )
     u = below + generator(seed).random(len(y)) * (at - below)
-    return special.ndtri(np.clip(u, 1e-300, 1 - 1e-16))
+    return special.ndtri(np.clip(u, TINY, ALMOST_ONE))

@@ -13,7 +13,7 @@ from ..design.rows import BLOCK, probe, take
 from ..models.family import Family
 from ..models.intercepts import RandomIntercepts
 from ..models.jets import Jet
-from ..models.layers import overdispersed_only
+from ..models.layers import overdispersed_only, without_dispersion
 from ..models.links import EDGE, IDENTITY, LOGIT
 from .matrices import weighted_gram, weighted_sum
 from .newton import Solution, maximise, newton_step
@@ -48,6 +48,13 @@ def widened(coef: Array, width: int, value: float = 0.0) -> Array:
     return np.hstack([coef, np.full((len(coef), width - coef.shape[1]), value)])
 
 
+def _starts_as_base(family: Family, problem: Problem) -> bool:
+    """Whether the search for the other parameters begins at the Poisson or binomial model."""
+    _, *others = problem.predictors.values()
+    vanish = all(p.X.shape == (1, 1) and p.parameter and p.parameter.vanishes for p in others)
+    return vanish and family.link.unbounded and without_dispersion(family) == family.base
+
+
 @dataclass(frozen=True)
 class Ascent:
     criterion: Callable[[Family, Problem, Sequence[str], float], Objective]
@@ -68,7 +75,9 @@ class Ascent:
     def base_fit(self, family: Family, problem: Problem, barrier: float = 0.0) -> Solution:
         """The Poisson or binomial fit, with zeros for the other coefficients."""
         base = family.base
-        search = self._search(Search, base, barrier, lambda p: [least_squares(base, p)])
+        search = self._search(
+            Search, base, barrier, lambda p: [Solution.at(least_squares(base, p))]
+        )
         found = search.run(problem.ungrouped(["mean"]))
         return Solution.at(widened(found.coef, problem.width), found.value, found.converged)
 
@@ -77,7 +86,7 @@ class Ascent:
         kind: type[Search],
         family: Family,
         barrier: float,
-        starts: Callable[[Problem], list[Array]],
+        starts: Callable[[Problem], list[Solution]],
     ) -> Search:
         def criterion(problem: Problem, active: list[str]) -> Objective:
             return self.criterion(family, problem, active, barrier)
@@ -93,17 +102,18 @@ class Ascent:
         starts = partial(self._rivals, family, barrier if family.link.unbounded else BARRIERS[1])
         return self._search(Search, family, barrier, starts).run(problem)
 
-    def _rivals(self, family: Family, barrier: float, problem: Problem) -> list[Array]:
+    def _rivals(self, family: Family, barrier: float, problem: Problem) -> list[Solution]:
         """A few large counts can drag the base fit far from the fit with much dispersion."""
-        first = self.base_fit(family, problem, barrier).coef
+        first = self.base_fit(family, problem, barrier)
+        first.converged &= _starts_as_base(family, problem)
         even = least_squares(family, problem, weighted=False)
-        apart = problem.predictors["mean"].sample @ (even - first)[:, problem.blocks["mean"]].T
-        return [first, even] if np.ptp(apart, axis=0).max() > _FAR_APART else [first]
+        apart = problem.predictors["mean"].sample @ (even - first.coef)[:, problem.blocks["mean"]].T
+        return [first, Solution.at(even)] if np.ptp(apart, axis=0).max() > _FAR_APART else [first]
 
-    def _without_groups(self, family: Family, problem: Problem) -> list[Array]:
+    def _without_groups(self, family: Family, problem: Problem) -> list[Solution]:
         """The fit to independent rows, as one whose random intercepts have no variance."""
         rows = problem.ungrouped(["mean", *(p.name for p in family.parameters)])
-        return [widened(self.maximum(family, rows).coef, problem.width, -EDGE)]
+        return [Solution.at(widened(self.maximum(family, rows).coef, problem.width, -EDGE))]
 
     def _positive_rho(self, family: Family, problem: Problem) -> Array:
         """A start for a correlation of either sign: the fit that keeps it positive."""

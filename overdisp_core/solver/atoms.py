@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TINY, Array
 from ..models import jets
 from ..models.links import EDGE
 from ..models.mass_points import MOST_POINTS, MassPoints
@@ -27,6 +27,7 @@ _LONG = 2000  # rows, with fewer of which every start is cheap
 _AT_PEAK = 2  # the first starts, which put a point where the gradient function is highest
 _MARGIN, _FAR_OUT = 0.3, 3  # beyond the effects that the rows suggest
 _LIGHTEST, _LIGHTEST_AFRESH = -12, -4  # the log of a point's probability, in a start
+_FINITE = 0.9 * EDGE  # a point at a limit stays beyond this when the others are centred
 _SHAKES = 12
 
 Gradient = Callable[[MassPoints, Problem, Array, Array], Array]
@@ -63,7 +64,7 @@ def unpack(problem: Problem, coef: Array) -> tuple[Array, Array, Array]:
 
 def _pack(beta: Array, z: Array, log_p: Array) -> Array:
     """Coefficients with the heaviest finite point first, where it is held."""
-    order = np.argsort(np.where(np.abs(z) < 0.9 * EDGE, -log_p, np.inf), axis=1, kind="stable")
+    order = np.argsort(np.where(np.abs(z) < _FINITE, -log_p, np.inf), axis=1, kind="stable")
     z, log_p = (np.take_along_axis(a, order, axis=1) for a in (z, log_p))
     mass = log_p - log_p[:, :1]
     return np.hstack([beta, z, np.where(mass < -EDGE / 2, -EDGE, mass)])
@@ -119,7 +120,7 @@ def _afresh(
         return
     # With few points, the maxima differ in which rows go with which, so shake the slopes too.
     shake = np.random.default_rng(points - 1).standard_normal((_SHAKES, mean.stop))
-    size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=1e-300)
+    size = np.abs(shake @ problem.predictors["mean"].sample.T).max(axis=1, initial=TINY)
     for direction in widened(shake / size[:, None], beta.shape[1]):
         yield even + 2 * spread * direction, spread * nodes, 0 * log_weight
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from ..common.arrays import Array, total
 from ..design.rows import BLOCK, blocks
@@ -28,7 +29,7 @@ def weighted_gram(h: Array, A: Array, B: Array) -> Array:
         return weighted_sum(h, A)[:, :, None] * _dense(B)
     if A.shape[0] == 1:
         return weighted_gram(h, B, A).transpose(0, 2, 1)
-    if sparse.issparse(A) or sparse.issparse(B):
+    if not (isinstance(A, np.ndarray) and isinstance(B, np.ndarray)):
         return np.stack([_dense(A.T @ (sparse.diags_array(each) @ B)) for each in h])
     if len(A) > BLOCK:
         return total(weighted_gram(h[:, some], A[some], B[some]) for some in blocks(len(A)))
@@ -49,10 +50,11 @@ def _dense(A: Array | sparse.sparray) -> Array:
 
 def standardise(information: Array, free: Array) -> tuple[Array, Array]:
     """The matrices scaled to a unit diagonal, with the identity for held coefficients."""
-    diagonal = np.abs(np.einsum("rii->ri", information))
+    diagonal = np.abs(information.diagonal(0, 1, 2))
     scale = np.asfortranarray(free / np.sqrt(np.fmax(diagonal, _TINY)))
     scaled = np.asfortranarray(information) * scale[:, :, None] * scale[:, None, :]
-    np.copyto(np.einsum("rii->ri", scaled), 1.0, where=~free)
+    if not free.all():
+        np.copyto(np.einsum("rii->ri", scaled), 1.0, where=~free)
     return np.where(np.isfinite(scaled), scaled, 0.0), scale
 
 
@@ -69,6 +71,11 @@ def solve_upward(A: Array, b: Array) -> Array:
 def _solve_positive(A: Array, B: Array) -> tuple[Array, Array]:
     """A⁻¹B, and a mask of matrices that are safely positive definite. Only those are solved."""
     count, width = A.shape[:2]
+    if (
+        count == 1 and 0 < width <= _NARROW
+    ):  # NumPy's checks would take ten times as long as LAPACK does
+        root, X, failed = lapack.dposv(A[0], B[0])
+        return X[None], np.array([not failed and root.diagonal().min() ** 2 > _SMALLEST_PIVOT])
     if width == 1 or (count > _MANY_EACH * width and width <= _NARROW):
         return _eliminate(A, B)
     try:

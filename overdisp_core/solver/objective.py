@@ -84,7 +84,7 @@ class Objective:
 
         def weigh(a: Array) -> Array:
             a = a if plain else np.where(w > 0, a * w, 0.0) if absent else a * w
-            return a if np.shape(a) == shape else np.broadcast_to(a, shape)
+            return a if getattr(a, "shape", ()) == shape else a + np.zeros(shape)
 
         X = {name: problem.predictors[name].rows(rows) for name in self.active}
         value += weigh(f.value).sum(axis=1)

@@ -52,8 +52,9 @@ class Search:
     family: Family
     criterion: Criterion
     moving: list[str]
-    start: Callable[[Problem], list[Array]]
-    """Coefficients to begin from: the base model's fit first, then any rivals to it."""
+    start: Callable[[Problem], list[Solution]]
+    """Where to begin, and then any rivals. The first is marked as converged if it is already the
+    maximum of the simplest model."""
 
     def run(self, problem: Problem) -> Solution:
         if problem.warm_start is not None and self.moving:
@@ -75,18 +76,20 @@ class Search:
         return found
 
     def _thorough(self, problem: Problem) -> Solution:
-        starts = self.start(problem)
-        found = []
-        for order, begin in _routes(problem, starts[0]):
-            active = list(self.moving)
-            best = maximise(self.criterion(problem, active), begin)
+        (first, *rivals), found = self.start(problem), []
+        for order, begin in _routes(problem, first.coef):
+            active, best = list(self.moving), replace(first, coef=begin)
+            if not best.converged.all():
+                best = maximise(self.criterion(problem, active), begin)
             for parameter in order:
                 if parameter.shape:
                     best = self._climb(problem, [*active, parameter.name], best.coef)
                 else:
-                    best = self._add(problem, active, parameter, best, starts[1:])
+                    best = self._add(problem, active, parameter, best, rivals)
                 active.append(parameter.name)
             found.append(best)
+        if len(found) == 1:
+            return found[0]
         which = np.tile(np.arange(problem.replicates), len(found))
         return highest(problem, Solution.join(found), which)
 
@@ -96,7 +99,7 @@ class Search:
         active: list[str],
         parameter: Parameter,
         nested: Solution,
-        rivals: list[Array],
+        rivals: list[Solution],
     ) -> Solution:
         """The maximum with one more parameter free."""
         name, count = parameter.name, len(nested.coef)
@@ -111,7 +114,7 @@ class Search:
         peaks = [self._peaks(problem, active, name, nested.coef, levels, floor)]
         for rival in rivals if from_edge else []:
             coef = nested.coef.copy()
-            coef[:, problem.blocks["mean"]] = rival[:, problem.blocks["mean"]]
+            coef[:, problem.blocks["mean"]] = rival.coef[:, problem.blocks["mean"]]
             peaks.append(self._peaks(problem, active, name, coef, levels[:, -4::2], floor, True))
         if from_edge and len(problem.predictors[name].X) > 1:  # perhaps only some rows need it
             for j in (2, levels.shape[1] // 2, -3):
@@ -146,18 +149,19 @@ class Search:
             step, decrement = newton_step(grad, hess, problem.free(grid, active))
             share = 1 / np.maximum(objective.reach(step), 1)
             profile = profile + decrement * share * (1 - share / 2)
+            grid = grid + share[:, None] * step if self.family.link.unbounded else grid
         profile = np.where(np.isnan(profile), -np.inf, profile).reshape(count, points)
         padded = np.hstack([floor[:, None], profile, np.full((count, 1), -np.inf)])
         peak = (profile > padded[:, :-2]) & (profile >= padded[:, 2:])
         if only_top:
             peak = profile == profile.max(axis=1, keepdims=True)
         # Move each start to the top of the parabola through its neighbours.
-        left, right = np.diff(profile, axis=1)[:, 1:-1], np.diff(profile, axis=1)[:, 2:]
-        shift = np.nan_to_num((left + right) / (2 * (left - right)), posinf=0, neginf=0)
+        left, right = profile[:, 2:-1] - profile[:, 1:-2], profile[:, 3:] - profile[:, 2:-1]
+        shift = (left + right) / (2 * (left - right))
+        shift[~np.isfinite(shift)] = 0
         levels = levels.copy()
-        levels[:, 2:-1] += shift.clip(-0.5, 0.5) * np.diff(levels, axis=1)[:, 2:]
-        which = which[peak.ravel()]
-        return problem.at_level(coef[which], name, levels[peak]), which
+        levels[:, 2:-1] += shift.clip(-0.5, 0.5) * (levels[:, 3:] - levels[:, 2:-1])
+        return problem.at_level(grid[peak.ravel()], name, levels[peak]), which[peak.ravel()]
 
     def _climb(
         self, problem: Problem, active: list[str], starts: Array, which: Array | None = None
@@ -203,7 +207,7 @@ class FromRows(Search):
     """
 
     def _thorough(self, problem: Problem) -> Solution:
-        (plain,), which = self.start(problem), np.arange(problem.replicates)
+        plain, which = self.start(problem)[0].coef, np.arange(problem.replicates)
         value = self.criterion(problem, [])(plain, which)[0]
         eta, inside, far = problem.eta(plain, probe(problem.n)), plain, np.zeros(len(plain), bool)
         for parameter in problem.parameters:
@@ -249,8 +253,9 @@ def climb_to_edges(objective: Objective, starts: Array, which: Array | None = No
         level, step = (a[:, problem.blocks[name].start] for a in (found.coef, found.step))
         drifting = (np.abs(level) > _OUTLYING) & (np.abs(step) > _DRIFTING)
         heading = drifting | (np.abs(level) > _GONE)
-        some = np.flatnonzero(heading & np.isin(np.sign(level), parameter.edges))
-        if len(some):
+        if heading.any() and len(
+            some := np.flatnonzero(heading & np.isin(np.sign(level), parameter.edges))
+        ):
             edge = problem.at_level(found.coef[some], name, EDGE * np.sign(level[some]))
             there = maximise(objective, edge, which[some])
             good = there.converged & (there.value > found.value[some] - _PREFER_EDGE)

@@ -146,7 +146,7 @@ def single() -> Iterator[Comparison]:
         "One NB2 fit of 18 rows",
         lambda: estimates(od.fit(formula, plates, "nb2")),
         InPython("statsmodels formula", with_statsmodels),
-        1,
+        2,
     )
 
 

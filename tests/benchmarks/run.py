@@ -1,4 +1,4 @@
-"""Measure overdisp_core beside its peers: `make bench`, or `python benchmarks/run.py [NAME]...`.
+"""Measure the package beside its peers: `make bench`, or `python tests/benchmarks/run.py NAME`.
 
 Every comparison checks that both sides reach the same answer. A missed target is reported,
 and only a different answer makes the run fail.

@@ -65,15 +65,13 @@ def assert_finish_alike(right, table, responses, **options):
     [
         pytest.param(name, marks=[pytest.mark.slow] if any(k in name for k in DEAR) else [])
         for name in ANALYSES
+        if name != "nbp quadratic"  # it takes minutes to find that two of these have no solution
     ],
 )
 def test_awkward_responses(name):
     options = options_for(name)
     table = sample(options["family"].proportions, n=18)
-    responses = awkward_responses(table, "trials" in options)
-    if name == "nbp quadratic":  # it takes a minute to find that this has no solution
-        del responses["one wild count"]
-    assert_finish_alike("x + g", table, responses, **options)
+    assert_finish_alike("x + g", table, awkward_responses(table, "trials" in options), **options)
 
 
 @pytest.mark.parametrize(

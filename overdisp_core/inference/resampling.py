@@ -92,7 +92,11 @@ class Resampled(Plottable):
         squares = np.where((n > 1) & np.isfinite(centre), squares, np.nan)
         if frequency is None:
             bias, se = centre - estimate, np.sqrt(squares / (n - 1))
-            ends = replicates.clip(-_HUGE, _HUGE).quantile([alpha / 2, 1 - alpha / 2]).to_numpy()
+            ends = (
+                pd.DataFrame(values.clip(-_HUGE, _HUGE))
+                .quantile([alpha / 2, 1 - alpha / 2])
+                .to_numpy()
+            )
             lower, upper = np.where(np.abs(ends) > np.sqrt(_HUGE), ends * np.inf, ends)
         else:
             bias, se = (n - 1) * (centre - estimate), np.sqrt(squares * (n - 1) / n)

@@ -7,7 +7,6 @@ variance: eq-estimating-variance in the book. The two formulas differ in the var
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -28,9 +27,14 @@ _TRACE = 1e-9  # of information, which keeps a dispersion that drifts to zero co
 def by_gamma_model(family: Family, weights: Weights, problem: Problem, coef: Array) -> Array:
     """Each s is taken for a scaled χ²₁, with variance 2, as if the counts were normal."""
     pairs = list(combinations_with_replacement(sorted(problem.others), 2))
-    if family.constant_factor:  # any mean will do, so spare the work
-        flat = Predictor(np.zeros((1, problem.predictors["mean"].X.shape[1])), np.full(1, 0.5))
-        problem = replace(problem, predictors=problem.predictors | {"mean": flat})
+    data = problem.data
+    if family.constant_factor and problem.predictors["dispersion"].is_constant:
+        # Every row adds the same, whatever its mean, so one will do for all.
+        total = np.broadcast_to(data.weights * data.c, (len(coef), problem.n)).sum(1, keepdims=True)
+        flat = Predictor(np.zeros((1, problem.blocks["mean"].stop)), np.full(1, 0.5))
+        problem = Problem(
+            Rows(data.y[:, :1], total, np.ones(1)), problem.predictors | {"mean": flat}
+        )
 
     def slope(data: Rows, eta: Eta) -> Pairs:
         a, J = weights(data.size, eta)[0], jets.log(family.variance(data.size, eta)).grad

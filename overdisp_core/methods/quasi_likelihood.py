@@ -89,8 +89,7 @@ class QuasiLikelihood(Alternating):
 
     def solve(self, problem: Problem) -> Solution:
         """A constant factor φ cancels from the quasi-score, so that one round is enough."""
-        phi = problem.predictors["dispersion"]
-        if not (self.family.constant_factor and len(phi.X) == len(phi.offset) == 1):
+        if not (self.family.constant_factor and problem.predictors["dispersion"].is_constant):
             return super().solve(problem)
         first = self.start(problem)
         found = self.update_dispersion(self.with_targets(problem, first.coef), first.coef)

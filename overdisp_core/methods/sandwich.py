@@ -92,7 +92,8 @@ def row_scores(model: Model, score: Objective, coef: Array) -> tuple[Array, Arra
     if model.cov == "HC3":
         U /= _unexplained(model.family, score.problem, coef, by_row=True)
     lost = {"HC0": 0, "HC3": 0, "HC1": p}.get(model.cov, 1)
-    return U * np.sqrt(w)[..., None], n / (n - lost)
+    U *= np.sqrt(w)[..., None]
+    return U, n / (n - lost)
 
 
 def cluster_scores(
@@ -102,7 +103,8 @@ def cluster_scores(
     problem, (U, w, n, p), member = score.problem, _scores(score, coef), members(cluster)
     if model.cov == "HC3":
         U[..., p:] /= _unexplained(model.family, problem, coef, by_row=False)
-    U, G = np.stack([member @ u for u in U * w[..., None]]), np.count_nonzero(member @ w.T, axis=0)
+    U *= w[..., None]
+    U, G = np.stack([member @ u for u in U]), np.count_nonzero(member @ w.T, axis=0)
     if model.cov != "HC3":
         return U, G / (G - 1) * ((n - 1) / (n - p) if model.cov == "HC1" else 1)
     W = w * model.family.information(problem.data.size, constants(problem.eta(coef)))

@@ -155,8 +155,7 @@ class ExcessFamily(VarianceFamily):
         f, mu = np.broadcast_arrays(self.excess(size, eta).value, self.mean(size, eta).value)
         largest = np.maximum(f.max(axis=-1, keepdims=True), TINY)
         most = size if self.proportions else np.maximum(mu, 1)
-        typical = np.exp(
-            np.log(np.fmax(f / most, _LEAST_SHARE * largest / most)).mean(-1, keepdims=True)
-        )
+        relative = np.fmax(f, _LEAST_SHARE * largest) / most
+        typical = np.exp(np.log(relative).mean(-1, keepdims=True))
         grid = log_grid(0.02 / largest, 20 / typical)
         return np.exp(grid) if self.dispersion_link is IDENTITY else grid

@@ -28,6 +28,10 @@ class Predictor:
     """The coefficients that give η = 1 in every row."""
     parameter: Parameter | None = None
 
+    @property
+    def is_constant(self) -> bool:
+        return len(self.X) == len(self.offset) == 1
+
     @cached_property
     def sample(self) -> Array:
         return self.X[probe(len(self.X), _SAMPLE_ROWS)]

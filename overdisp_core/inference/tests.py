@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,10 +21,16 @@ from ..models.layers import without_dispersion, zeros_of
 from ..result import cautions
 from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
+from ..result.residuals import Residuals
 from ..result.table import Table, number
 from ..solver.findings import listed
+from ..solver.identification import BINARY, SATURATED
+from ..solver.stack import Stack
+from ..solver.summary import summarise
 from .common import Test, intercept_only, simpler_fit, unadjusted
+from .envelope import refitted
 from .nesting import in_order, nest
+from .simulated import ERROR, SimulatedTest, Simulation, advice
 from .validity import valid_test, wald_verdict, with_any_sandwich
 
 
@@ -41,8 +49,22 @@ def _with_groups(fit: Fitted) -> str:
     return " + ".join([fit.family.name, *(f"(1 | {g.name})" for g in fit.design.groupings)])
 
 
+def _ratios(null: Fitted, other: Fitted, y: Array) -> Array:
+    """The likelihood ratio in each sample. The other fit's estimates are no start for these."""
+    small = summarise(null.model, null.design, Stack.of(null.design, y), null.warm_start, False)
+    large = summarise(other.model, other.design, Stack.of(other.design, y), full=False)
+    return np.maximum(2 * (large.llf - small.llf), 0)[:, None]
+
+
 @quiet
-def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
+def lr_test(
+    fit: Fit,
+    against: Fit | str = "base",
+    *,
+    n: int | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> Test:
     """Likelihood-ratio test between nested models.
 
     When the smaller model puts a parameter on its boundary, such as α = 0, the statistic is
@@ -57,6 +79,12 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
         Another fit, smaller or larger; the Poisson or binomial model, with any hurdle or
         truncation, which tests for overdispersion; or a constant mean with the same model for
         the dispersion. "base" keeps a random intercept, unless that is all that there is to drop.
+    n : int, optional
+        Take p from so many samples, simulated from the fitted null model and refitted, and give
+        its Monte Carlo error. This holds its level in small samples (see :doc:`small_samples`).
+    seed : int, optional
+    n_jobs : int, optional
+        Workers, through joblib. The result for a seed does not depend on it.
 
     Examples
     --------
@@ -75,6 +103,7 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
         other = simpler_fit(fitted, plain) if against == "base" else intercept_only(fitted)
         if other is fitted:
             raise InputError(f"The {fit.family} fit is the base model: give a second fit to test.")
+    simulation = Simulation.asked(n, seed, n_jobs, fitted, other)
     pair = nest(*in_order(*with_any_sandwich([other, fitted])))
     small, large = pair.small.like, pair.large.like
     gain = 2 * (_likelihood_of(large) - _likelihood_of(small))
@@ -87,8 +116,14 @@ def lr_test(fit: Fit, against: Fit | str = "base") -> Test:
     if pair.df == 0:
         note = "The two models have the same number of free parameters: there is no test."
         return Test(title, name, statistic, 0, 1.0, note)
+    notes = cautions.of_gain(large, gain)
+    if simulation:
+        fits = pair.small.plain.expanded(), pair.large.plain.expanded()
+        share = simulation.share(statistic, partial(_ratios, *fits), *fits)
+        notes += cautions.of_covariance(large, used=False)
+        return SimulatedTest(title, name, statistic, pair.df, share, *notes)
     test = valid_test(pair)
-    notes = [*test.notes, *cautions.of_gain(large, gain)]
+    notes = [*test.notes, *notes, *advice(cautions.of_few(large), small, large)]
     if test.name == name:
         return Test(title, name, test.statistic, pair.df, test.p, *notes)
     more = {test.name: test.statistic} if test.name else {}
@@ -182,11 +217,22 @@ def _bare(term: object) -> str:
     return text.replace(" ", "").replace("^", "**").replace('"', "'") if "(" in text else text
 
 
-def goodness_of_fit(fit: Fit) -> Table:
+def _sums_of_squares(rows: Residuals) -> Array:
+    """The deviance and X² of each replicate."""
+    return np.column_stack(
+        [(rows.weights * r**2).sum(axis=1) for r in (rows.deviance, rows.pearson)]
+    )
+
+
+@quiet
+def goodness_of_fit(
+    fit: Fit, *, n: int | None = None, seed: int | None = None, n_jobs: int | None = None
+) -> Table:
     """The deviance and Pearson's X² against their degrees of freedom.
 
-    There are p-values only for independent rows with no estimated dispersion, and they need
-    counts that are not small.
+    There are p-values from χ² only for independent rows with no estimated dispersion, and they
+    need counts that are not small. With ``n``, ``seed`` and ``n_jobs``, as for :func:`lr_test`,
+    they are simulated from the fit, which may be any that has a likelihood.
 
     Examples
     --------
@@ -198,21 +244,43 @@ def goodness_of_fit(fit: Fit) -> Table:
     fitted = fitted_of(fit)
     rows, df = fitted.rows, fitted.df_resid
     estimated = fitted.parameter_count > fitted.estimates["mean"].rank
-    scale = 1 if estimated else rows.scale[0]
-    statistic = np.array(
-        [fitted.weights @ (r[0] ** 2 / scale) for r in (rows.deviance, rows.pearson)]
-    )
-    p = special.chdtrc(df, statistic)
-    if estimated or df == 0 or fitted.design.group is not None:
-        p[:] = np.nan
-    elif zeros_of(fitted.family):  # its deviance residuals are only approximate
-        p[0] = np.nan
-    columns = {"statistic": statistic, "df": df, "ratio": statistic / (df or np.nan), "p": p}
+    scaled = rows if estimated else replace(rows, weights=rows.weights / rows.scale)
+    statistic = _sums_of_squares(scaled)[0]
+    columns = {"statistic": statistic, "df": df, "ratio": statistic / (df or np.nan)}
+    if simulation := Simulation.asked(n, seed, n_jobs, fitted):
+        if why := _no_simulated_fit(fitted):
+            raise InputError(f"The fit cannot be tested by simulation, because {why}.")
+        whole = fitted.expanded()
+        share = simulation.share(statistic, partial(refitted, whole, _sums_of_squares), whole)
+        columns, notes = columns | {"p": share.p, ERROR: share.error}, share.notes
+        if estimated:
+            notes.append("The variance was fitted to these residuals, so the tests are weak.")
+    else:
+        columns["p"], notes = _by_chi_squared(fitted, statistic, estimated)
     table = pd.DataFrame(columns, ["deviance", "Pearson X²"])
-    note = "The dispersion was fitted to these residuals, so their size cannot test the model."
-    notes = [note] if estimated else cautions.of_independence(fitted)
-    notes += [] if np.isnan(p[0]) else cautions.of_small_counts(fitted)
     return Table(table, "Goodness of fit", notes, shown=table.dropna(axis=1, how="all"))
+
+
+def _no_simulated_fit(fit: Fitted) -> str | None:
+    if fit.llf is None:
+        return f"the {fit.family.name} fit by {fit.model.method!r} has no likelihood"
+    if fit.design.proportions and fit.design.size.max() == 1:
+        return BINARY
+    return SATURATED if fit.df_resid <= 0 else None
+
+
+def _by_chi_squared(fit: Fitted, statistic: Array, estimated: bool) -> tuple[Array, list[str]]:
+    p = special.chdtrc(fit.df_resid, statistic)
+    if estimated or fit.df_resid == 0 or fit.design.group is not None:
+        p[:] = np.nan
+    elif zeros_of(fit.family):  # its deviance residuals are only approximate
+        p[0] = np.nan
+    if estimated:
+        note = "The dispersion was fitted to these residuals, so their size cannot test the model."
+        return p, [note]
+    small = [] if np.isnan(p[0]) else cautions.of_small_counts(fit)
+    remedy = [] if _no_simulated_fit(fit) else advice(small or cautions.of_few(fit), fit)
+    return p, cautions.of_independence(fit) + (remedy or small)
 
 
 @quiet

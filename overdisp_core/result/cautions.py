@@ -15,6 +15,7 @@ from ..solver.findings import INDEPENDENCE
 from .fitted import Fitted
 
 _FEW = 30  # with fewer, a 95% interval from the normal distribution covers less than 94%
+_FEW_FOR_TESTS = 50  # with fewer, the 5% test of a dispersion rejects only 1 to 3% of samples
 _SMALL_COUNT = 5
 _ROUNDING = 0.05  # more than quadrature or convergence can take from a likelihood ratio
 MASS_POINTS = (
@@ -59,9 +60,18 @@ def of_small_counts(fit: Fitted) -> list[str]:
         expected = np.minimum(expected, fit.design.size - expected)
     note = (
         f"Some expected counts are below {_SMALL_COUNT}, so the deviance may be far from χ² and "
-        "its p-value may mislead. The p-value of od.envelope does not need large counts."
+        "its p-value may mislead."
     )
     return [note] if expected.min() < _SMALL_COUNT else []
+
+
+def of_few(fit: Fitted) -> list[str]:
+    """For a p-value from a statistic's distribution in large samples."""
+    count, unit = fit.df_resid, "residual degrees of freedom"
+    if fit.design.group is not None:
+        count, unit = fit.design.group.max() + 1, "groups"
+    note = f"With only {count} {unit}, a large-sample p-value is a rough guide."
+    return [note] if count < _FEW_FOR_TESTS else []
 
 
 def of_covariance(fit: Fitted | Analysis, used: bool = True) -> list[str]:

@@ -219,9 +219,9 @@ def _bare(term: object) -> str:
 
 def _sums_of_squares(rows: Residuals) -> Array:
     """The deviance and X² of each replicate."""
-    return np.column_stack(
-        [(rows.weights * r**2).sum(axis=1) for r in (rows.deviance, rows.pearson)]
-    )
+    w = np.broadcast_to(rows.weights, rows.y.shape).astype(float)
+    each = zip(w, rows.deviance, rows.pearson, strict=True)
+    return np.array([(weights @ d**2, weights @ r**2) for weights, d, r in each])
 
 
 @quiet

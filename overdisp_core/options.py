@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import inspect
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import wraps
 from numbers import Real
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from .design import columns, formula
 from .design.build import Design, build_design
 from .design.coding import Part
 from .design.columns import check_choice
+from .design.elsewhere import refuse_option
 from .design.response import is_binary
 from .errors import InputError
 from .methods import METHODS, eql, methods_for
@@ -30,6 +33,22 @@ from .models.registry import FAMILIES
 from .models.zeros import ExtraZeros, Truncated
 
 ARRAYS = ("trials", "exposure", "offset", "weights", "cluster", "group")
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def naming_other_tools(function: Callable[P, T]) -> Callable[P, T]:
+    """An unknown keyword that asks for another tool's analysis is refused with that tool's name."""
+    known = inspect.signature(function).parameters
+
+    @wraps(function)
+    def checked(*args: P.args, **options: P.kwargs) -> T:
+        for name in (name for name in options if name not in known):
+            refuse_option(name, options[name])
+        return function(*args, **options)
+
+    return checked
 
 
 def specify(
@@ -157,10 +176,14 @@ def _with_zeros(family: Family, given: dict[str, Any]) -> Family:
     if not family.has_density:
         raise InputError(
             f"{asked[0]}= needs a distribution, and the {family.name} family states only a mean "
-            "and a variance. Use a family with a likelihood, such as 'nb1' or 'betabinomial'."
+            f"and a variance. Use a family with a likelihood, such as {_with_density(family)!r}."
         )
     kind = Truncated if asked == ["truncated"] else ExtraZeros
     return with_zeros(family, kind, hurdle=asked != ["zero"])
+
+
+def _with_density(family: Family) -> str:
+    return "betabinomial" if family.proportions else "nb1"
 
 
 def _with_groups(family: Family, given: dict[str, Any], in_formula: bool) -> Family:
@@ -195,7 +218,7 @@ def _with_intercepts(family: Family, given: dict[str, Any]) -> Family:
     if not (family.has_density and _by_joint_likelihood(given)):
         reason = (
             "a family or a method without a likelihood. Use cluster= for robust standard errors, "
-            "or a family such as 'nb1' by method='ml'"
+            f"or a family such as {_with_density(family)!r} by method='ml'"
         )
     elif not family.link.unbounded:
         reason = f"the {family.link.name} link, under which a mean could be negative"
@@ -240,6 +263,8 @@ def _method(family: Family, asked: str | eql.EQL | None, several: bool) -> Model
     if name not in possible:
         hint = {"poisson": "quasipoisson", "binomial": "quasibinomial"}.get(family.name)
         hint = "nb2" if family.variance_formula.endswith("μ²") and family.has_density else hint
+        if hint and (zeros_of(family) or name not in methods_for(FAMILIES[hint])):
+            hint = None  # It would lose the zero part, or be refused in its turn.
         raise InputError(
             f"The {family.name} family cannot be fitted by method={name!r}. Use "
             f"{' or '.join(map(repr, possible))}{f', or family={hint!r}' if hint else ''}."

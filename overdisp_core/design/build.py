@@ -16,6 +16,7 @@ from ..errors import InputError, warn
 from . import columns, formula, response
 from .coding import Coding, Part
 from .columns import Columns, Sample
+from .conversion import as_declared, spelt_numbers
 from .expression import Expression
 from .groups import Grouping, nested
 from .rows import take
@@ -123,7 +124,11 @@ def build_design(
     terms, uses = _read_sides(sides, table.columns, taken, outcomes[0])
 
     sample = Sample(table, [*read_by_response, *uses, *labels], options)
-    y, weights, success = _observations(sample, outcomes, whole)
+    every = [*outcomes, *(e for side in terms.values() for e in side.every)]
+    sample.used |= spelt_numbers(every, sample.used, labels)
+    declared = partial(as_declared, used=sample.used)
+    terms = {name: side.changed(declared) for name, side in terms.items()}
+    y, weights, success = _observations(sample, list(map(declared, outcomes)), whole)
     groupings, cluster = _groups(sample, random)
     typed, sources = _covariates(sample, uses, options)
     frame = pd.DataFrame(typed, sample.index, copy=not columns.COPY_ON_WRITE)
@@ -159,8 +164,7 @@ def _read_sides(
     }
     if outcome.name in (e.name for e in terms["mean"].expressions.values()):
         warn(f"The response {outcome.name!r} is also a term, and is fitted to itself.")
-    every = (e for side in terms.values() for e in (*side.expressions.values(), *side.offsets))
-    return terms, formula.columns_used(every, names)
+    return terms, formula.columns_used((e for side in terms.values() for e in side.every), names)
 
 
 def _observations(
@@ -186,6 +190,10 @@ def _groups(
 ) -> tuple[list[Grouping], Array | None]:
     """The groups of each random intercept, and each row's cluster."""
     given = sample.given
+    labels = [sample.used[name] for names in random for name in names]
+    labels += [given[role] for role in ("group", "cluster") if role in given]
+    for values in {values.name: values for values in labels}.values():
+        columns.check_labels(values)
     groupings = [
         Grouping.of([sample.used[name] for name in names], f"(1 | {':'.join(names)})")
         for names in random

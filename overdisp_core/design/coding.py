@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -196,12 +197,14 @@ class Coding:
     def _check_size(self, rows: int, bound: str = "") -> None:
         widths = self._widths()
         if sum(widths) > limits.COLUMNS or sum(widths) * rows > limits.CELLS:
-            widest = ":".join(self._factors(self.blocks[widths.index(max(widths))][0]))
+            term, _, variables = self.blocks[widths.index(max(widths))]
+            widest, advice = ":".join(self._factors(term)), ""
+            if any(self.variables[key].contrasts is not None for key, _ in variables):
+                advice = " An identifier belongs in cluster= or group=, not the formula."
             raise InputError(
                 f"The design would have {rows:,} rows and {bound}{sum(widths):,} columns, "
                 f"{max(widths):,} of them from {widest!r}; the limits are {limits.COLUMNS:,} "
-                f"columns and {limits.CELLS:,} cells. An identifier belongs in cluster= or group=, "
-                "not the formula."
+                f"columns and {limits.CELLS:,} cells.{advice}"
             )
 
     def at(self, frame: Frame, strict: bool = True) -> Part:
@@ -230,7 +233,9 @@ class Coding:
             raise InputError(f"Two coefficients would be called {twice!r}. Rename that column.")
         suspect = {names[j]: X[:, j] for j in np.flatnonzero(~np.isfinite(np.ones(len(X)) @ X))}
         for name, column in (suspect | offsets).items() if strict else ():
-            remedy = "Remove those rows, or change the term (log(x + 1) in place of log(x), say)."
+            remedy = "Correct those rows, or leave them out."
+            if name not in offsets and re.search(r"\blog(2|10)?\(", name) and -np.inf in column:
+                remedy = "Remove those rows, or change the term (log(x + 1) for log(x), say)."
             refuse(~np.isfinite(column), column, frame.index, f"{name!r} is not finite", remedy)
         return Part(X, tuple(names), sum(offsets.values(), np.zeros(1)), self.formula, terms)
 

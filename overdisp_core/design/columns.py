@@ -15,10 +15,15 @@ from pandas.api import types
 
 from ..common.arrays import Array
 from ..errors import InputError, warn
+from .elsewhere import MIXED_MODELS, refuse_other_tools
 from .spelling import as_numbers, have_a_unit
 
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _LISTED, LEVELS_LISTED = 25, 20  # as many choices, and levels, as a message has room for
+_FOR_SEVERAL = {
+    "group": f" {MIXED_MODELS}",
+    "cluster": " For clusters that are crossed, use sandwich::vcovCL in R.",
+}
 
 
 class Columns(dict[str, pd.Series]):
@@ -66,6 +71,8 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 def check_choice(kind: str, name: object, choices: Iterable[str]) -> None:
     """Refuse a name that is not among the choices."""
     if not isinstance(name, str) or name not in choices:
+        if kind in ("family", "method", "correction", "covariance", "option"):
+            refuse_other_tools(f"Unknown {kind} {name!r}", name)
         raise unknown(kind, name, choices)
 
 
@@ -163,7 +170,7 @@ def option(table: Frame, value: Any, role: str) -> pd.Series:
     if np.shape(value) not in ((), table.index.shape):
         raise InputError(
             f"{role} must be a column's name or one value for each of the {len(table.index):,} "
-            f"rows; it has shape {np.shape(value)}."
+            f"rows; it has shape {np.shape(value)}.{_FOR_SEVERAL.get(role, '')}"
         )
     values = value if np.ndim(value) else np.full(len(table.index), value)
     return _without_blanks(pd.Series(values, table.index, name=role, copy=True))
@@ -214,13 +221,13 @@ def covariate(values: pd.Series, declared_factor: bool) -> pd.Series:
     if is_date and not declared_factor:
         raise InputError(
             f"Column {name!r} holds dates or durations. Convert it to a number, such as days "
-            f"since the start, or write C({name}) to treat it as a factor."
+            f"since the start, or write {_as_factor(name)} to treat it as a factor."
         )
     codes, distinct = values.array.factorize()
     levels = [str(level) for level in distinct.astype(object)]
     if not declared_factor:
         _check_not_numbers(values, levels, codes)
-        _check_not_misspelt(name, levels)
+        _check_not_misspelt(name, levels, f"write {_as_factor(name)}")
     ordered, place = np.unique(np.array(levels, object), return_inverse=True)
     return pd.Series(pd.Categorical.from_codes(place[codes], ordered), values.index, name=name)
 
@@ -244,14 +251,25 @@ def like(values: pd.Series, fitted: pd.Series) -> pd.Series:
     return pd.Series(x.astype(fitted.dtype) if exact else x, values.index)
 
 
-def _check_not_misspelt(name: object, levels: list[str]) -> None:
+def check_labels(values: pd.Series) -> None:
+    """The labels of groups or clusters are checked like a factor's levels."""
+    if values.dtype.kind in "OU" and not isinstance(values.dtype, pd.CategoricalDtype):
+        levels = [str(level) for level in values.unique()]
+        _check_not_misspelt(values.name, levels, "make the column categorical")
+
+
+def _as_factor(name: object) -> str:
+    return f"C({name})" if str(name).isidentifier() else f"C(`{name}`)"
+
+
+def _check_not_misspelt(name: object, levels: list[str], remedy: str) -> None:
     """Levels that differ only in case, padding or a final full stop are probably one level."""
     plain = [unicodedata.normalize("NFKC", v).casefold().strip().rstrip(".") for v in levels]
     times = Counter(plain)
     if twins := [level for level, key in zip(levels, plain, strict=True) if times[key] > 1]:
         warn(
             f"Column {name!r} has levels that look alike and are fitted as different ones: "
-            f"{', '.join(map(repr, twins[:6]))}. Correct them, or write C({name}) if they differ."
+            f"{', '.join(map(repr, twins[:6]))}. Correct them, or {remedy} if they differ."
         )
 
 
@@ -259,7 +277,7 @@ def _check_not_numbers(values: pd.Series, levels: list[str], codes: Array) -> No
     """A column of numbers with a stray word must not pass for a factor."""
     name = values.name
     numeric = pd.notna(pd.to_numeric([v.replace(",", ".") for v in levels], errors="coerce"))
-    advice = f"write C({name if str(name).isidentifier() else f'`{name}`'}) if it is a factor"
+    advice = f"write {_as_factor(name)} if it is a factor"
     if numeric.all():
         message = f"Column {name!r} holds numbers as text, and is fitted as a factor."
         warn(f"{message} Convert it, or {advice}.")

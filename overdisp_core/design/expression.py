@@ -52,7 +52,7 @@ class Expression:
 
     def arguments(self, function: str) -> list[Expression]:
         """The arguments, if this is a call of that function."""
-        if not (isinstance(self.tree, ast.Call) and _called(self.tree) == function):
+        if not (isinstance(self.tree, ast.Call) and called(self.tree) == function):
             return []
         return [Expression(_name(tree), tree) for tree in self.tree.args]
 
@@ -123,7 +123,7 @@ def parse(text: str) -> Expression:
 
     def normal(node: ast.AST) -> ast.AST:
         """Columns under their own names, and logic that works row by row."""
-        match node := _rebuilt(node, normal):
+        match node := rebuilt(node, normal):
             case ast.Name(name) if name in columns:
                 return ast.Name(columns[name], node.ctx)
             case ast.BoolOp(word, values):
@@ -135,7 +135,7 @@ def parse(text: str) -> Expression:
     return Expression(_name(tree), tree)
 
 
-def _rebuilt(node: ast.AST, change: Callable[[Any], ast.AST]) -> Any:
+def rebuilt(node: ast.AST, change: Callable[[Any], ast.AST]) -> Any:
     """A copy of the node, with each of its children changed."""
 
     def changed(field: Any) -> Any:
@@ -151,7 +151,7 @@ def _name(tree: ast.expr) -> str:
 
 
 def _as_typed(node: ast.AST) -> ast.AST:
-    node = _rebuilt(node, _as_typed)
+    node = rebuilt(node, _as_typed)
     if isinstance(node, ast.Name):
         node.id = _DOTTED.get(node.id, node.id) if node.id.isidentifier() else f"`{node.id}`"
     elif isinstance(node, ast.keyword) and node.arg:
@@ -159,12 +159,12 @@ def _as_typed(node: ast.AST) -> ast.AST:
     return node
 
 
-def _called(node: ast.Call) -> str:
+def called(node: ast.Call) -> str:
     """The name of the function or method."""
     return getattr(node.func, "id", None) or getattr(node.func, "attr", "")
 
 
-def _column_name(node: ast.AST) -> str | None:
+def column_name(node: ast.AST) -> str | None:
     match node:
         case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
             return name
@@ -179,13 +179,13 @@ def _bound(tree: ast.AST) -> set[str]:
 
 
 def _uses(node: ast.AST, use: str, bound: Container[str]) -> Iterator[tuple[str, str]]:
-    if (name := _column_name(node)) is not None:
+    if (name := column_name(node)) is not None:
         yield from () if name in bound else [(name, use)]
         return
-    called = _called(node) if isinstance(node, ast.Call) else ""
+    function = called(node) if isinstance(node, ast.Call) else ""
     steps = isinstance(node, ast.Compare) or isinstance(getattr(node, "op", 0), ast.FloorDiv)
-    steps |= called in ("floor", "ceil", "ceiling", "round", "sign", "isin", "between")
-    use = "factor" if called in MAKES_FACTOR else "step" if steps or use != "number" else use
+    steps |= function in ("floor", "ceil", "ceiling", "round", "sign", "isin", "between")
+    use = "factor" if function in MAKES_FACTOR else "step" if steps or use != "number" else use
     for child in ast.iter_child_nodes(node):
         if not (isinstance(child, ast.Name) and child is getattr(node, "func", None)):
             yield from _uses(child, use, bound)
@@ -230,11 +230,11 @@ def _call(function: str, *arguments: Any) -> ast.expr:
 
 def _read_columns(node: ast.AST, columns: frozenset[str], labels: bool = False) -> Any:
     """x becomes _column("x", labels). Where values serve as labels, whole numbers stay whole."""
-    if (name := _column_name(node)) in columns:
+    if (name := column_name(node)) in columns:
         return _call("_column", name, labels)
-    labels |= isinstance(node, ast.Call) and _called(node) in (*MAKES_FACTOR, "astype")
+    labels |= isinstance(node, ast.Call) and called(node) in (*MAKES_FACTOR, "astype")
     subscript = getattr(node, "slice", None)
-    new = _rebuilt(node, lambda child: _read_columns(child, columns, labels or child is subscript))
+    new = rebuilt(node, lambda child: _read_columns(child, columns, labels or child is subscript))
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
         new.func = node.func  # a function, even if a column has its name
     return new
@@ -242,7 +242,7 @@ def _read_columns(node: ast.AST, columns: frozenset[str], labels: bool = False) 
 
 def _keep_what_is_learnt(node: ast.AST, steps: Iterator[int], bound: set[str]) -> Any:
     """Number each step that may learn from the rows: mean(x) becomes _kept(0, lambda: mean(x))."""
-    new = _rebuilt(node, lambda child: _keep_what_is_learnt(child, steps, bound))
+    new = rebuilt(node, lambda child: _keep_what_is_learnt(child, steps, bound))
     function = getattr(getattr(node, "func", None), "id", None)
     if function == "_column" or not isinstance(node, ast.Call | ast.Subscript | ast.Attribute):
         return new
@@ -256,7 +256,7 @@ def _keep_what_is_learnt(node: ast.AST, steps: Iterator[int], bound: set[str]) -
 
 def _operate_as_r_does(node: ast.AST) -> Any:
     """Give each operator the operands that R would: numbers, conditions, or text beside text."""
-    new = _rebuilt(node, _operate_as_r_does)
+    new = rebuilt(node, _operate_as_r_does)
     logical = isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr | ast.Invert)
     cast = "_truth" if logical else "_number"
     match new:

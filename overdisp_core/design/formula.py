@@ -7,9 +7,9 @@ as a numbered name, so that every question about one is answered by `Expression`
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -19,15 +19,13 @@ from formulaic.parser.types import Term, Token
 
 from ..errors import InputError, OverdispWarning
 from .columns import unknown
+from .elsewhere import MIXED_MODELS, refuse_other_tools
 from .expansion import check_terms, expand
 from .expression import QUOTED, Expression, is_defined, parse
 
 _WORD = re.compile(rf"{QUOTED}|(?<![\w.)\]])\.(?![\w.])|(?<![\w.])[^\W\d][\w.]*|\^")
 _AS_FACTOR = re.compile(r"^\s*(?:factor|as\.factor|C)\s*(?=\()")
-NOT_OURS = (
-    "Only random intercepts are fitted here, at one level or two nested ones. For more, use lme4 "
-    "or glmmTMB in R."
-)
+_COVARIANCE = re.compile(r"(hom|het)?(us|cs|diag|toep|ar1|ou|gau|mat|rr)\s*\(.*\|")  # glmmTMB's
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,14 @@ class Terms:
     expressions: dict[str, Expression]
     """The terms' factors, by the names that formulaic knows them under."""
     offsets: tuple[Expression, ...]
+
+    @property
+    def every(self) -> list[Expression]:
+        return [*self.expressions.values(), *self.offsets]
+
+    def changed(self, change: Callable[[Expression], Expression]) -> Terms:
+        expressions = {key: change(e) for key, e in self.expressions.items()}
+        return replace(self, expressions=expressions, offsets=tuple(map(change, self.offsets)))
 
 
 def spelt_out(text: str, columns: Collection[str], not_in_dot: Collection[str] = ()) -> str:
@@ -134,11 +140,13 @@ def _without_groups(text: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     for summand in _cut(text, "+-"):
         term = re.sub(r"^[+\s]*", "", summand).strip()
         inside = _bare(term)
+        if _COVARIANCE.match(term):
+            raise InputError(f"{term} has correlated random effects. {MIXED_MODELS}")
         if inside == term:
             fixed += summand
         elif len(sides := _cut(inside, "|")) == 2 and sides[0] and sides[1].strip("|"):
             if _bare(sides[0]) != "1":
-                raise InputError(f"{term} has a random slope. {NOT_OURS}")
+                raise InputError(f"{term} has a random slope. {MIXED_MODELS}")
             groups += _levels(sides[1].lstrip("|"))
         else:
             rest, found = _without_groups(inside)
@@ -153,6 +161,8 @@ def _levels(labels: str) -> Iterator[tuple[str, ...]]:
     def operands(text: str, operator: str) -> list[str]:
         return [_bare(_AS_FACTOR.sub("", x.lstrip(operator))) for x in _cut(text, operator)]
 
+    if len(_cut(_bare(labels), "+*")) > 1:
+        raise InputError(f"The groups {labels.strip()} are crossed. {MIXED_MODELS}")
     outer: tuple[str, ...] = ()
     for level in operands(_bare(labels), "/"):
         yield (outer := (*outer, *(name.strip("`") for name in operands(level, ":"))))
@@ -182,7 +192,7 @@ def read_terms(text: str) -> Terms:
                 raise InputError(
                     f"The formula {text!r} has a '|'. A random intercept is written + (1 | g), in "
                     "the formula of the mean, and the zero part and the dispersion cannot have "
-                    "one. For pscl's y ~ x | z, give z as zero= or hurdle=."
+                    f"one. For pscl's y ~ x | z, give z as zero= or hurdle=. {MIXED_MODELS}"
                 )
             words.append("%in%" if word == "in" else word)
         check_terms(len(known))
@@ -227,13 +237,15 @@ def explained(text: str) -> Iterator[None]:
     except (InputError, MemoryError, OverdispWarning):
         raise
     except NameError as error:
-        raise InputError(
-            f"Unknown function {error.name!r} in {text!r}. Make that column first."
-        ) from None
+        problem = f"Unknown function {error.name!r} in {text!r}"
+        refuse_other_tools(problem, error.name)
+        raise InputError(f"{problem}. Make that column first.") from None
     except Exception as error:
         cause = error.msg if isinstance(error, SyntaxError) else str(error).strip().split("\n")[0]
-        raise InputError(
-            f"Cannot evaluate the formula {text!r}: {cause} (A name with spaces goes in "
-            "backticks, and arithmetic inside I(). For an R function or shorthand that formulas "
-            "lack, such as is.na, 2L or 1:3, write it out or make the column first.)"
-        ) from error
+        if isinstance(error.__cause__ or error, SyntaxError | formulaic.errors.FormulaicError):
+            cause += (
+                " (A name with spaces goes in backticks, and arithmetic inside I(). For an R "
+                "function or shorthand that formulas lack, such as is.na, 2L or 1:3, write it out "
+                "or make the column first.)"
+            )
+        raise InputError(f"Cannot evaluate the formula {text!r}: {cause}") from error

@@ -47,9 +47,13 @@ def factor(x: Any, levels: Sequence[Any] | None = None) -> Factor:
 
 
 def as_numeric(x: Any, _state: dict[str, Any]) -> Any:
-    """A condition as 0 or 1, and a factor as the position of its level, counting from 1."""
-    if not isinstance(x, Factor) and x.dtype.kind in "biuf":
-        return x * 1.0
+    """The numbers that text spells. A factor, or text with none, gives each level's position."""
+    if not isinstance(x, Factor) and not isinstance(x.dtype, pd.CategoricalDtype):
+        if x.dtype.kind in "biuf":
+            return x * 1.0
+        numbers = pd.to_numeric(x, errors="coerce")
+        if _state.setdefault("spelt", pd.notna(numbers).any()):
+            return numbers * 1.0
     levels = pd.Index(_state.setdefault("levels", factor(x).seen()))
     position = levels.get_indexer(pd.Series(factor(x).values).array)
     return np.where(position < 0, np.nan, position + 1.0)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..common.arrays import Array, Index
 from ..errors import InputError
 from . import columns
-from .formula import NOT_OURS
+from .elsewhere import MIXED_MODELS
 from .rank import find_basis
 
 
@@ -70,16 +70,18 @@ def nested(groupings: list[Grouping]) -> tuple[Grouping, ...]:
     """The outer level first. Labels are nested if the data show it, however they were written."""
     groupings = sorted(groupings, key=lambda grouping: len(grouping.labels))
     if len(groupings) > 2:
-        raise InputError(
-            f"There are {len(groupings)} random intercepts. {NOT_OURS} An effect for each row is "
-            "the family 'poisson-lognormal' or 'logistic-normal'."
-        )
+        message = f"There are {len(groupings)} random intercepts. {MIXED_MODELS}"
+        if len(groupings[-1].labels) == len(groupings[-1].codes):
+            message += (
+                " An effect for each row is the family 'poisson-lognormal' or 'logistic-normal'."
+            )
+        raise InputError(message)
     if len(groupings) == 2:
         outer, inner = groupings
         if np.unique([outer.codes, inner.codes], axis=1).shape[1] > len(inner.labels):
             raise InputError(
-                f"{outer.name!r} and {inner.name!r} are crossed. {NOT_OURS} If the labels of one "
-                "start afresh within the other, write (1 | outer/inner)."
+                f"{outer.name!r} and {inner.name!r} are crossed. {MIXED_MODELS} If the labels of "
+                "one start afresh within the other, write (1 | outer/inner)."
             )
         if len(outer.labels) == len(inner.labels):
             raise InputError(f"{outer.name!r} and {inner.name!r} make the same groups. Keep one.")

@@ -13,6 +13,7 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16.
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
+_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
 
 
 def to_utf8(data: bytes, encoding: str | None) -> bytes:
@@ -24,6 +25,11 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").rstrip("\x1a\n").encode()  # \x1a ends a DOS file.
+
+
+def western(data: bytes) -> str:
+    """What other programs call Latin-1. Windows has letters such as Š among its control codes."""
+    return data.decode("latin-1").translate(_WINDOWS)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from overdisp_core.common.encoding import to_utf8
 from overdisp_core.errors import InputError, OverdispWarning
 
-SEPARATORS = ",;\t|"
+_SEPARATORS = ",;\t|"
 _FIXED_FORMAT = re.compile(r"[#,]*0(?:\.(?P<places>0+))?(?P<kind>%|E[+-]0+)?")
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -31,8 +31,8 @@ def read_sheet(path: Path, needed: Sequence[str]) -> Sheet:
     if data.startswith(b"PK\x03\x04"):
         layouts = _worksheets(data)
     else:
-        text = decoded(data, "this is neither text nor an xlsx workbook; save it as UTF-8")
-        layouts = [(separator, split(text, separator)) for separator in SEPARATORS]
+        text = _decoded(data)
+        layouts = [(separator, _split(text, separator)) for separator in _SEPARATORS]
     found, absent = [], set(needed)
     for name, lines in layouts:
         for _, cells in lines:
@@ -64,19 +64,18 @@ def _records(header: list[str], lines: Iterable[Line]) -> Iterator[dict[str, str
         yield dict(zip_longest(header, cells, fillvalue=""))
 
 
-def decoded(data: bytes, complaint: str) -> str:
+def _decoded(data: bytes) -> str:
     """The text of a file. A wrong guess at its code page can misspell a name, but no number."""
     try:
         with warnings.catch_warnings(action="ignore", category=OverdispWarning):
             return to_utf8(data, None).decode()
     except InputError:
-        raise InputError(complaint) from None
+        raise InputError("this is neither text nor an xlsx workbook; save it as UTF-8") from None
 
 
-def split(text: str, separator: str, strict: bool = False) -> Iterator[Line]:
-    """The trimmed cells of each line. If `strict`, a stray quotation mark is refused."""
-    lines = io.StringIO(text)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+def _split(text: str, separator: str) -> Iterator[Line]:
+    """The trimmed cells of each line."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             yield reader.line_num, [cell.strip() for cell in cells]
@@ -85,7 +84,12 @@ def split(text: str, separator: str, strict: bool = False) -> Iterator[Line]:
 
 
 def _worksheets(data: bytes) -> list[tuple[str, Iterator[Line]]]:
-    import openpyxl
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(
+            "a workbook needs openpyxl: pip install openpyxl, or save as CSV"
+        ) from None
 
     sheets: list[tuple[str, Iterator[Line]]] = []
     try:

@@ -62,3 +62,18 @@ for (back in list(
 )) {
   stopifnot(all.equal(as.numeric(back$dose), d$dose), back$y == d$y)
 }
+
+# A workspace in which models stand before the table, and values that only R has.
+local({
+  fit <- glm(y ~ dose, poisson, d)
+  bytes <- as.raw(1:3)
+  places <- list(.BaseNamespaceEnv, as.environment("package:stats"))
+  suppressWarnings(save(fit, bytes, places, d, file = "models.rda"))
+})
+windows <- "\x8a\x80"
+Encoding(windows) <- "latin1"
+saveRDS(data.frame(
+  day = .Date(c(1, Inf, -Inf)), time = .POSIXct(c(Inf, 60, 1e18)), word = c(windows, "a", "b"),
+  level = factor(c(windows, "a", "a")),
+  answer = I(structure(c("y", "X", "n"), na_values = "X", class = c("haven_labelled_spss", "haven_labelled")))
+), "edges.rds")

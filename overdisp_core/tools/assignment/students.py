@@ -1,15 +1,20 @@
 """Students' numbers: checking one, and reading a class list."""
 
 import re
+import warnings
 from pathlib import Path
+from typing import Any
 
-from overdisp_core.errors import InputError
+from overdisp_core.design.spelling import is_gap
+from overdisp_core.errors import InputError, OverdispWarning
 from overdisp_core.replication.files import naming
-from overdisp_core.replication.sheets import SEPARATORS, Line, decoded, split
+from overdisp_core.tools.tables.files import read_rows
+from overdisp_core.tools.tables.layout import Row
 
 _NUMBER = re.compile(r"(?=.*[0-9])[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
 _WINDOWS_DEVICE = re.compile(r"(com|lpt)[0-9]", re.IGNORECASE)
 _ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+", re.IGNORECASE)
+_WITH_POINT = re.compile(r"^([0-9]{1,15})[.,]0{1,2}$")  # A float has rounded any longer number.
 _LARGEST_FILE = 10**7  # bytes
 
 
@@ -34,27 +39,27 @@ def identity(number: object) -> str:
     return checked(number).lower().lstrip("0") or "0"
 
 
-def read_students(path: Path, column: str | None = None) -> list[str]:
-    """The numbers in a text file, as written: one on each line, or those in a named `column`."""
+def read_students(path: Path, column: str | None = None, **reading: Any) -> list[str]:
+    """The numbers in a file, as written: one on each line, or those in a named `column`."""
     with naming(path):
-        lines = _lines(path)
+        if path.is_file() and path.stat().st_size > _LARGEST_FILE:
+            raise InputError("The file is too large to be a class list.")
+        # A wrong guess at the code page can misspell a name, but no number.
+        with warnings.catch_warnings(action="ignore", category=OverdispWarning):
+            lines = read_rows(path, **reading)
         return _distinct(_under(column, lines) if column else _only_column(lines))
 
 
-def _lines(path: Path) -> list[Line]:
-    """The lines that hold anything but a comment, split into cells."""
-    if not path.is_file():
-        raise InputError("There is no such file.")
-    if path.stat().st_size > _LARGEST_FILE:
-        raise InputError("The file is too large to be a class list.")
-    text = decoded(path.read_bytes(), "This is not plain text. Save the list as CSV, in UTF-8.")
-    lines = ["" if re.match(r"\s*#|sep=.$", line) else line for line in text.split("\n")]
-    separator = max(SEPARATORS, key=lambda mark: sum(mark in line for line in lines))
-    rows = split("\n".join(lines), separator, strict=True)
-    return [(line, cells) for line, cells in rows if any(cells)]
+def _entries(lines: list[Row]) -> list[Row]:
+    """The lines that hold anything but a comment, with 2024117.0 as the whole number that it is."""
+    return [
+        Row(line, [_WITH_POINT.sub(r"\1", cell) for cell in cells])
+        for line, cells in lines
+        if any(cells) and (not cells[0].startswith("#") or is_gap(cells[0]))
+    ]
 
 
-def _under(column: str, lines: list[Line]) -> list[tuple[int, str]]:
+def _under(column: str, lines: list[Row]) -> list[tuple[int, str]]:
     """The cells below the heading `column`. Anything above the headings is a title."""
     wanted = column.strip().casefold()
     for index, (_, headings) in enumerate(lines):
@@ -63,7 +68,7 @@ def _under(column: str, lines: list[Line]) -> list[tuple[int, str]]:
             raise InputError(f"More than one column is headed {column!r}.")
         if not places:
             continue
-        below = lines[index + 1 :]
+        below = _entries(lines[index + 1 :])
         for line, cells in below:
             if len(cells) != len(headings):  # a stray separator would shift the column
                 raise InputError(f"Line {line} does not have one cell for each heading.")
@@ -71,10 +76,10 @@ def _under(column: str, lines: list[Line]) -> list[tuple[int, str]]:
     raise InputError(f"No column is headed {column!r}.")
 
 
-def _only_column(lines: list[Line]) -> list[tuple[int, str]]:
+def _only_column(lines: list[Row]) -> list[tuple[int, str]]:
     """The one cell of each line, without a heading."""
     entries = []
-    for line, cells in lines:
+    for line, cells in _entries(lines):
         first, *others = filter(None, cells)
         if others:
             raise InputError(
@@ -90,14 +95,29 @@ def _only_column(lines: list[Line]) -> list[tuple[int, str]]:
         )
     if wordy:
         return entries[1:]
-    all_digits = [text.isdigit() for _, text in entries]
-    if len(entries) > 2 and not all_digits[0] and all(all_digits[1:]):
+    if len(entries) > 1 and _stands_out(*(text for _, text in entries)):
         line, text = entries[0]
         raise InputError(
             f"Line {line}, {text[:50]!r}, may be a heading or a student. If it is the heading, "
             "give it with --column. If it is a student, put a heading above it."
         )
     return entries
+
+
+def _stands_out(first: str, *others: str) -> bool:
+    """Whether the first entry is unlike the others, as a course's code or a year would be."""
+
+    def shape(text: str) -> str:
+        return re.sub("[0-9]+", "0", re.sub(r"[^\W\d]", "a", text))
+
+    def digits(text: str) -> int:
+        return sum(map(str.isdigit, text))
+
+    shorter = digits(first) + 1 < min(map(digits, others))
+    if first.isdigit():  # It may be short for want of its leading zeros.
+        return shorter and re.fullmatch("20[0-9]{2}", first) is not None
+    shapes = set(map(shape, others))
+    return shorter or (len(others) > 1 and len(shapes) == 1 and shape(first) not in shapes)
 
 
 def _distinct(entries: list[tuple[int, str]]) -> list[str]:

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from overdisp_core.tools.cli import inputs
 from overdisp_core.tools.cli.console import show
 
 
@@ -14,7 +15,10 @@ def add(commands: Any) -> ArgumentParser:
         epilog="example: overdisp assign class.txt --secret-file secret.txt --out ../assignment",
     )
     parser.add_argument(
-        "students", type=Path, metavar="LIST", help="a text or CSV file of students' numbers"
+        "students",
+        type=Path,
+        metavar="LIST",
+        help="students' numbers, in any format that fit reads",
     )
     parser.add_argument(
         "-o",
@@ -34,6 +38,7 @@ def add(commands: Any) -> ArgumentParser:
     secret.add_argument(
         "--secret", metavar="TEXT", help="the secret itself, which your shell's history will keep"
     )
+    inputs.add_reading(parser, "sep", "encoding", "sheet")
     return parser
 
 
@@ -42,7 +47,8 @@ def main(args: Namespace) -> int:
     from overdisp_core.tools.assignment.secret import read_secret
     from overdisp_core.tools.assignment.students import read_students
 
-    students = read_students(args.students.expanduser(), args.column)
+    with inputs.plain_messages(args):
+        students = read_students(args.students.expanduser(), args.column, **inputs.reading(args))
     secret = read_secret(args.secret, args.secret_file)
     out = args.out.expanduser()
     marking = make_class(students, secret, out)

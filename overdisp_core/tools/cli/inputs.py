@@ -1,4 +1,4 @@
-"""What ``fit`` and ``report`` share: the user's file, its columns, and messages about them."""
+"""What the commands share: the user's file, its columns, and messages about them."""
 
 import os
 import re
@@ -17,7 +17,15 @@ _COLUMNS = {
     "offset": "a term added to the linear predictor",
     "weights": "how many times each row was observed",
 }
-_READING = ("sep", "decimal", "encoding", "header", "sheet", "names", "labels")
+_READING = {
+    "sep": ("SEP", "the character between columns, or tab"),
+    "decimal": ("MARK", "the decimal mark: . or ,"),
+    "encoding": ("NAME", "such as cp1250"),
+    "header": ("LINE", "the line of the column names"),
+    "sheet": ("NAME", "a sheet or an R data frame"),
+    "names": ("A,B", "names for a file with no header"),
+    "labels": ("A,B", "columns of codes, kept as text"),
+}
 
 
 def text(argument: str) -> str:
@@ -50,21 +58,20 @@ def add_model(parser: ArgumentParser) -> Any:
     return group
 
 
-def add_reading(parser: ArgumentParser) -> None:
-    """Declare the options of `read_table`."""
+def add_reading(parser: ArgumentParser, *only: str) -> None:
+    """Declare the options of `read_table`, or `only` some."""
     group = parser.add_argument_group("reading the file (needed only if a message asks)")
-    group.add_argument("--sep", type=text, help="the character between columns, or tab")
-    group.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
-    group.add_argument("--header", metavar="LINE", type=int, help="the line of the column names")
-    group.add_argument("--sheet", metavar="NAME", type=text, help="a sheet or an R data frame")
-    group.add_argument("--names", metavar="A,B", type=text, help="names for a file with no header")
-    group.add_argument("--labels", metavar="A,B", type=text, help="columns of codes, kept as text")
+    for name in only or _READING:
+        value, meaning = _READING[name]
+        kind = int if name == "header" else text
+        group.add_argument(f"--{name}", metavar=value, type=kind, help=meaning)
 
 
 def reading(args: Namespace) -> dict[str, Any]:
     """The options given for `read_table`."""
-    return {name: value for name in _READING if (value := getattr(args, name)) is not None}
+    return {
+        name: value for name, value in vars(args).items() if name in _READING and value is not None
+    }
 
 
 def read(args: Namespace) -> Any:

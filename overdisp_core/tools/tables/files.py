@@ -3,12 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from overdisp_core.errors import InputError, warn
 from overdisp_core.replication.files import naming
 from overdisp_core.tools.tables.formats import recognise
+from overdisp_core.tools.tables.layout import Row
 from overdisp_core.tools.tables.limits import check_size
 from overdisp_core.tools.tables.options import Options, listed
 from overdisp_core.tools.tables.packed import unpacked
@@ -78,9 +80,21 @@ def read_table(
     file = Path(os.path.expanduser(path))
     with naming(file):
         table = _read(file, options)
+        if table.empty:
+            raise InputError("The table has column names but no rows.")
     if totals := describe_totals(table):
         warn(f"{file}: {totals}")
     return table
+
+
+def read_rows(file: Path, **options: Any) -> list[Row]:
+    """Every row of a file as text, with its titles and headings, for a list that is no data set."""
+    table = _read(file, Options(**options, as_written=True))
+    if table.columns.empty or 0 in table.columns:
+        return [Row(line, [c for c in cells if pd.notna(c)]) for line, *cells in table.itertuples()]
+    # The other formats store the names apart from the values.
+    rows = [table.columns, *table.astype(object).where(table.notna(), "").to_numpy()]
+    return [Row(line, [str(cell).strip() for cell in cells]) for line, cells in enumerate(rows, 1)]
 
 
 def _read(file: Path, options: Options) -> pd.DataFrame:
@@ -89,9 +103,6 @@ def _read(file: Path, options: Options) -> pd.DataFrame:
             raise InputError("This is not a file." if file.exists() else "There is no such file.")
         check_size(file.stat().st_size, "The file takes")
         with unpacked(file) as contents:
-            table = recognise(contents).read(contents, options)
+            return recognise(contents).read(contents, options)
     except OSError as error:
         raise InputError(f"The file cannot be opened: {error.strerror}.") from error
-    if table.empty:
-        raise InputError("The table has column names but no rows.")
-    return table

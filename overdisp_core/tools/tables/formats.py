@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from overdisp_core.errors import InputError, OverdispWarning
-from overdisp_core.tools.tables.labelled import read_stata, read_with_readstat
+from overdisp_core.tools.tables.labelled import read_old_stata, read_stata, read_with_readstat
 from overdisp_core.tools.tables.limits import check_size
 from overdisp_core.tools.tables.options import Options
 from overdisp_core.tools.tables.r_data import read_r
@@ -28,7 +28,7 @@ class Format(NamedTuple):
 
     def read(self, file: Path, options: Options) -> pd.DataFrame:
         for name, value in vars(options).items():
-            if value is not None and name not in self.options:
+            if value is not None and name not in (*self.options, "as_written"):
                 raise InputError(f"The option {name} does not apply to {self.name} files.")
         if self is _TEXT:
             return self.reader(file, options)
@@ -45,11 +45,12 @@ _TEXT = Format("text", read_text, options=("sep", "encoding", *_CELLS))
 _XLSX = Format("xlsx", read_xlsx, "openpyxl", ("sheet", *_CELLS))
 _XLS = Format("Excel", read_xls, "python-calamine", _XLSX.options)
 _ODS = Format("OpenDocument", read_ods, "python-calamine", _XLSX.options)
-_STATA = Format("Stata", read_stata)
+_OLD_STATA = Format("Stata", read_old_stata, options=("encoding",))
 _SIGNED_WITHIN = 512  # bytes; the signature of SPSS portable files comes latest
 _SIGNATURES = {
     rb"\xd0\xcf\x11\xe0": _XLS,
-    rb"<stata_dta>": _STATA,
+    rb"<stata_dta><header><release>117": _OLD_STATA,
+    rb"<stata_dta>": Format("Stata (14 or later)", read_stata),
     rb"PAR1\x15": Format("Parquet", read_parquet, "pyarrow"),
     rb"\$FL[23]": _readstat("SPSS", "read_sav"),
     rb".{40}ASCII SPSS PORT FILE|.{400,500}SPSSPORT": _readstat("SPSS portable", "read_por", ()),
@@ -75,7 +76,7 @@ def recognise(file: Path) -> Format:
             return kind
     # Before Stata 13 there was no signature, only a version number and a byte order.
     old_stata = file.suffix.lower() == ".dta" and start[1:2] in (b"\x01", b"\x02")
-    return _STATA if old_stata else _TEXT
+    return _OLD_STATA if old_stata else _TEXT
 
 
 def _archive(file: Path) -> Format:

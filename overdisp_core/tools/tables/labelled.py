@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from pandas.io.stata import StataReader
 
+from overdisp_core.common.encoding import western
 from overdisp_core.tools.tables import limits
 from overdisp_core.tools.tables.layout import column_names
 from overdisp_core.tools.tables.options import Options
@@ -31,6 +32,25 @@ def read_stata(file: Path, _: Options) -> pd.DataFrame:
         elif column.dtype.kind == "O":
             table[name] = column.mask(column == "")  # Stata's missing string
     return table
+
+
+def read_old_stata(file: Path, options: Options) -> pd.DataFrame:
+    """Before version 14, Stata recorded no encoding. pandas then reads each byte as a letter."""
+
+    def recoded(text: str) -> str:
+        data = text.encode("latin-1")
+        try:
+            return data.decode(options.encoding or "utf-8")
+        except UnicodeDecodeError:
+            if options.encoding:
+                raise
+            return western(data)
+
+    table = read_stata(file, options)
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            table[name] = column.map(recoded, na_action="ignore")
+    return table.rename(columns=recoded)
 
 
 def read_with_readstat(function: str, file: Path, options: Options) -> pd.DataFrame:

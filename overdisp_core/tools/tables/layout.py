@@ -162,3 +162,9 @@ def text_table(header: Row, rows: Iterable[Row]) -> pd.DataFrame:
     table = pd.DataFrame(records, columns=column_names(header.cells), dtype=str)
     used = [bool(cell) or table.iloc[:, i].ne("").any() for i, cell in enumerate(header.cells)]
     return table.loc[:, used]
+
+
+def as_written(rows: Iterable[Row]) -> pd.DataFrame:
+    """The cells by line. A short row ends in gaps, and an empty cell is an empty string."""
+    cells = dict(rows)
+    return pd.DataFrame([dict(enumerate(row)) for row in cells.values()], list(cells))

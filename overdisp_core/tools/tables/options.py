@@ -13,13 +13,15 @@ T = TypeVar("T")
 class Options:
     """The options of `read_table`. None leaves the choice to the reader."""
 
-    sep: str | None
-    decimal: str | None
-    encoding: str | None
-    header: int | None
-    sheet: str | int | None
-    names: list[str] | None
-    labels: list[str] | None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | int | None = None
+    names: list[str] | None = None
+    labels: list[str] | None = None
+    as_written: bool = False
+    """Whether text and workbooks give their cells, before a header or a type is found."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

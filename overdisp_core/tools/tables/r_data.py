@@ -1,14 +1,17 @@
 """Read a data frame from R's own files. rdata parses them, and runs nothing that they hold."""
 
 import codecs
+import re
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from overdisp_core.common.encoding import western
 from overdisp_core.errors import InputError, warn
 from overdisp_core.tools.tables.labelled import with_labels
 from overdisp_core.tools.tables.layout import column_names
@@ -18,6 +21,10 @@ from overdisp_core.tools.tables.typed import plain_column
 
 RObject = Any
 """A node of rdata's tree. Its own converter would also convert every model and function saved."""
+# R's codes for the kinds of object that rdata lacks, each with one that is stored in the same way:
+# an unbound value, the base namespace, a package's environment and raw bytes.
+_STORED_ALIKE = {252: 253, 250: 253, 248: 249, 24: 9}
+_LAST_DAY = 2_932_896  # the end of the year 9999, counted from 1970
 
 
 def read_r(file: Path, options: Options) -> pd.DataFrame:
@@ -52,9 +59,42 @@ def _parse(file: Path) -> Any:
     short_forms = dict(rdata.parser.DEFAULT_ALTREP_MAP)
     for name in (b"compact_intseq", b"compact_realseq"):
         short_forms[name] = counted(short_forms[name])
+    data = file.read_bytes()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata")  # about the file's extension
-        return rdata.parser.parse_data(file.read_bytes(), altrep_constructor_dict=short_forms)
+        try:
+            return rdata.parser.parse_data(data, altrep_constructor_dict=short_forms)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            size = 0
+            with suppress(Exception):
+                return _parse_past_models(data, short_forms)
+            raise InputError(
+                f"This is not a readable R file ({error!s:.120}). If R can open it, save the data "
+                "frame alone, with saveRDS() or write.csv()."
+            ) from error
+
+
+def _parse_past_models(data: bytes, short_forms: dict[bytes, Any]) -> Any:
+    """Parse a binary workspace whose fitted models hold objects that rdata does not know."""
+    from rdata.parser._parser import BYTECODE_SPECIAL_SET, RObjectType
+    from rdata.parser._xdr import ParserXDR
+
+    class Parser(ParserXDR):
+        def parse_R_object(self, seen: Any = None, shared: Any = None, info_int: Any = None) -> Any:  # noqa: N802
+            if info_int is None or RObjectType(info_int) not in BYTECODE_SPECIAL_SET:
+                with self.file.getbuffer() as stored:  # The fourth byte of an object is its kind.
+                    at = self.file.tell() + 3
+                    stored[at] = _STORED_ALIKE.get(stored[at], stored[at])
+                shared = info_int = None  # An ordinary object inside byte code is stored as usual.
+            return super().parse_R_object(seen, shared, info_int)
+
+    body = memoryview(re.sub(rb"\A(RDX[23]\n)?X\n", b"", data))
+    parser = Parser(body, expand_altrep=True, altrep_constructor_dict=short_forms)
+    parsed = parser.parse_all()
+    parser.check_complete()
+    return parsed
 
 
 class _Reader:
@@ -99,7 +139,8 @@ class _Reader:
         about, kind = self._pairs(value.attributes), value.info.type.name
         classes = self._strings(about.get("class"))
         if kind == "STR":
-            return plain_column(pd.Series(self._strings(value)))
+            text = pd.Series(self._strings(value))
+            return plain_column(text.mask(text.isin(self._strings(about.get("na_values")))))
         if "integer64" in classes:  # whole numbers in the bits of a double
             whole = np.ascontiguousarray(value.value, float).view(np.int64)
             return pd.Series(whole).mask(whole == np.iinfo(np.int64).min)
@@ -110,7 +151,9 @@ class _Reader:
             used = [level for level in dict.fromkeys(levels.values()) if level]
             return pd.Series(pd.Categorical(x.map(levels).where(lambda s: s.isin(used)), used))
         if "Date" in classes or "POSIXct" in classes:
-            return pd.to_datetime(x, unit="D" if "Date" in classes else "s")
+            unit, in_a_day = ("D", 1) if "Date" in classes else ("s", 86_400)
+            x = x.where(x.abs() // in_a_day <= _LAST_DAY)  # In R, the min() of no dates is Inf.
+            return pd.to_datetime(x, unit=unit, errors="coerce")
         if kind == "LGL":
             return x.astype("boolean" if x.hasnans else bool)
         if "haven_labelled" not in classes:
@@ -144,4 +187,6 @@ class _Reader:
 
     def _text(self, string: RObject) -> str:
         latin, utf8 = string.info.gp & 4, string.info.gp & 8  # R's marks of an encoding
-        return string.value.decode("utf-8" if utf8 else "latin-1" if latin else self.encoding)
+        if not utf8 and (latin or self.encoding == "iso8859-1"):
+            return western(string.value)
+        return string.value.decode("utf-8" if utf8 else self.encoding)

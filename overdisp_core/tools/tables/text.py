@@ -18,6 +18,7 @@ from overdisp_core.tools.tables.cells import AMBIGUOUS, convert, is_number
 from overdisp_core.tools.tables.layout import (
     SAMPLE_ROWS,
     Row,
+    as_written,
     column_names,
     find_header,
     lower_half,
@@ -56,6 +57,8 @@ def read_text(file: Path, options: Options) -> pd.DataFrame:
     sep = _find_separator(start, header or 1) if sep is None else _SEP_NAMES.get(str(sep), sep)
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n\r':
         raise InputError(f"sep must be one character, such as ',' or ';', or 'tab'; not {sep!r}.")
+    if options.as_written:
+        return as_written(_rows(data, sep))
 
     sample = _sample(start, sep, header or 1)
     if options.names:

@@ -16,7 +16,14 @@ from overdisp_core.common.limits import COUNT
 from overdisp_core.errors import InputError
 from overdisp_core.tools.tables import limits, opendocument
 from overdisp_core.tools.tables.cells import AMBIGUOUS, convert, is_number
-from overdisp_core.tools.tables.layout import SAMPLE_ROWS, Row, find_header, named, text_table
+from overdisp_core.tools.tables.layout import (
+    SAMPLE_ROWS,
+    Row,
+    as_written,
+    find_header,
+    named,
+    text_table,
+)
 from overdisp_core.tools.tables.opendocument import Span
 from overdisp_core.tools.tables.options import Options, pick
 
@@ -130,6 +137,8 @@ def _table(values: Grid, merged: Iterable[Span], options: Options) -> pd.DataFra
     width = max((row.extent for row in rows), default=0)
     limits.check_cells(width * len(rows))
     rows = [Row(line, (cells + [""] * width)[:width]) for line, cells in rows]
+    if options.as_written:
+        return as_written(rows)
     if options.names:
         header = named(rows[: SAMPLE_ROWS + (options.header or 0)], options.names, options.header)
     else:

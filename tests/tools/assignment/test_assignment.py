@@ -1,5 +1,6 @@
 """The assignment: the class list, the secret, the key's analysis and the command."""
 
+import gzip
 import json
 import runpy
 import subprocess
@@ -45,10 +46,41 @@ def listed(folder, content):
         ('Class list\nname,ID\n"Li, A",0012345\nBo,2024117\nCy,7700321\n', "id"),
         ("sep=;\nid;name\n0012345;Zoë\n2024117;Li, A\n7700321;Cy\n".encode("cp1252"), "id"),
         ("name\tid\nLi, A\t0012345\nBo, B\t2024117\nCy, C\t7700321\n", "id"),
+        ("Name, first;ID\nLi, A;0012345\nBo, B;2024117\nCy, C;7700321\n", "id"),
+        ("name,id\nLi,0012345\nBo,2024117.0\nCy,7700321.00\n", "id"),
+        ("name;id\nLi;0012345\nBo;2024117,0\nCy;7700321,0\n", "id"),
+        ("#,id\n1,0012345\n2,2024117\n3,7700321\n", "id"),
+        (gzip.compress(b"0012345\n2024117\n7700321"), None),
     ],
 )
 def test_lists_as_people_save_them(tmp_path, content, column):
     assert read_students(listed(tmp_path, content), column) == CLASS
+
+
+@pytest.mark.parametrize("numbers", [["12345", "2024117", "7700321"], ["s9", "s10", "s11"]])
+def test_a_first_student_with_a_short_number_is_no_heading(tmp_path, numbers):
+    assert read_students(listed(tmp_path, "\n".join(numbers))) == numbers
+
+
+@pytest.mark.parametrize("numbers", [CLASS, [12345, 2024117], [12345.0, 2024117.0]])
+@pytest.mark.parametrize("kind", ["excel", "parquet", "stata"])
+def test_a_list_in_any_format_gives_the_same_assignments(tmp_path, kind, numbers):
+    table = pd.DataFrame({"id": numbers, "name": "Al"})
+    path = tmp_path / ("class.dta" if kind == "stata" else "class.xlsx")
+    no_index = {"write_index" if kind == "stata" else "index": False}
+    for columns, heading in ((["name", "id"], "ID"), (["id"], None)):
+        getattr(table[columns], f"to_{kind}")(path, **no_index)
+        students = read_students(path, heading)
+        assert students == [str(number).removesuffix(".0") for number in numbers]
+    assert stream(SECRET, students[0]).random() == stream(SECRET, CLASS[0]).random()
+
+
+def test_a_message_about_the_list_names_a_flag_that_exists(tmp_path, overdisp):
+    with pd.ExcelWriter(path := tmp_path / "class.xlsx") as book:
+        for sheet in ("autumn", "spring"):
+            pd.DataFrame({"id": [11, 11]}).to_excel(book, sheet_name=sheet, index=False)
+    assert "Choose one with --sheet" in overdisp("assign", path, "-o", tmp_path)[2]
+    assert "the same student" in overdisp("assign", path, "-o", tmp_path, "--sheet", "spring")[2]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +94,14 @@ def test_lists_as_people_save_them(tmp_path, content, column):
         ("11\n../12\n", None, "Line 2: '../12' cannot be"),
         ("11\nCOM1\n", None, "cannot be"),
         ("11\n=1+2\n", None, "cannot be"),
-        ("11\n12.0\n", None, "cannot be"),
+        ("11\n12.5\n", None, "cannot be"),
+        ("11\n12.000\n", None, "cannot be"),
+        ("11\n12345678901234568.0\n", None, "cannot be"),
+        ("11\n#N/A\n", None, "Line 2"),
+        ("STAT301\ns2024117\ns2024118\n", None, "may be a heading or a student"),
+        ("STAT301\ns2024117\n", None, "may be a heading or a student"),
+        ("G1\ns2024117\nab2024118\n", None, "may be a heading or a student"),
+        ("2026\n2024117\n2024118\n", None, "may be a heading or a student"),
         ("11\nTotal\n", None, "cannot be"),
         ("11\n1.23457E+11\n", None, "rounded by a spreadsheet"),
         ("Autumn 2026\nid\n11\n", None, "heading below a title"),
@@ -72,7 +111,7 @@ def test_lists_as_people_save_them(tmp_path, content, column):
         ("name,id\nAl,3,11\n", "id", "Line 2 does not have one cell for each"),
         ("name,id\nAl,11\n", "number", "No column is headed"),
         ("id,id\n11,12\n", "id", "More than one column"),
-        (b"PK\x03\x04\x14\x00\x06\x00", None, "Save the list as CSV"),
+        (b"PK\x03\x04\x14\x00\x06\x00", None, "not a readable xlsx"),
     ],
 )
 def test_a_faulty_list_is_refused(tmp_path, content, column, message):

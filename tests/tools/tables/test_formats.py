@@ -8,6 +8,8 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 from pandas.testing import assert_frame_equal
@@ -69,6 +71,58 @@ def test_the_kinds_of_column_in_r():
         "sex": ["female", "male", "female"],
     }
     assert table["grade"].cat.categories.tolist() == ["b", "a"]
+
+
+def test_a_table_is_found_behind_fitted_models(tmp_path):
+    assert_frame_equal(od.read_table(FOLDER / "models.rda"), od.read_table(FOLDER / "gzip.rds"))
+    data = gzip.decompress((FOLDER / "models.rda").read_bytes())
+    (file := tmp_path / "cut.rda").write_bytes(data[:-40])
+    with pytest.raises(od.InputError, match="saveRDS"):
+        od.read_table(file)
+
+
+def test_endless_dates_windows_letters_and_declared_gaps_in_r():
+    table = od.read_table(FOLDER / "edges.rds")
+    assert {name: cells(column) for name, column in table.items()} == {
+        "day": [pd.Timestamp("1970-01-02"), None, None],
+        "time": [None, pd.Timestamp("1970-01-01 00:01"), None],
+        "word": ["Š€", "a", "b"],
+        "level": ["Š€", "a", "a"],
+        "answer": ["y", None, "n"],
+    }
+
+
+@pytest.mark.parametrize("version", [114, 117])
+@pytest.mark.parametrize(
+    ("word", "stored", "asked"),
+    [("Łódź", "cp1250", "cp1250"), ("Š€é", "cp1252", None), ("Łódź", "utf-8", None)],
+)
+def test_the_encoding_of_an_old_stata_file(tmp_path, version, word, stored, asked):
+    raw = word.encode(stored).decode("latin-1")  # pandas writes these versions in Latin-1.
+    table = pd.DataFrame(
+        {"text": [raw, "", "a"], "level": pd.Categorical([raw, "a", raw], [raw, "a"])}
+    )
+    table.to_stata(file := tmp_path / "t.dta", version=version, write_index=False)
+    table = od.read_table(file, encoding=asked)
+    assert cells(table["text"]) == [word, None, "a"]
+    assert table["level"].cat.categories.tolist() == [word, "a"]
+
+
+@pytest.mark.parametrize("coding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY", "PLAIN"])
+def test_parquet_text_is_read_and_measured_in_each_coding(tmp_path, monkeypatch, coding):
+    table = pd.DataFrame({"s": ["a" * 1000 + end for end in "abc" * 100], "t": "b"})
+    file = tmp_path / "t.parquet"
+    table.to_parquet(file, use_dictionary=["t"], column_encoding={"s": coding})
+    assert_frame_equal(od.read_table(file), table)
+    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    with pytest.raises(od.InputError, match="above the limit"):
+        od.read_table(file)
+
+
+def test_an_endless_date_in_parquet_is_a_gap(tmp_path):
+    days = pa.array([1, 2**31 - 1, None, 1 - 2**31], pa.date32())
+    pq.write_table(pa.table({"day": days}), file := tmp_path / "t.parquet")
+    assert list(map(str, cells(od.read_table(file)["day"]))) == ["1970-01-02", *["None"] * 3]
 
 
 def test_choice_of_data_frame():

@@ -20,6 +20,7 @@ from overdisp_core.replication.passages import Changes
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
 EXERCISES = re.compile(r"^## Exercises[ \t]*$", re.MULTILINE)
+_INJECTED = "injected-parameters"
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class Job:
     @property
     def defaults(self) -> dict[str, Any]:
         """The names in the parameters cell, with their values, or `...` where not a literal."""
-        cells = [cell for cell in self.notebook.cells if "parameters" in tags(cell)]
+        return self._assigned("parameters")
+
+    def _assigned(self, tag: str) -> dict[str, Any]:
+        cells = [cell for cell in self.notebook.cells if tag in tags(cell)]
         try:
             statements = ast.parse(cells[0].source).body if cells else []
         except SyntaxError as error:
@@ -60,14 +64,24 @@ class Job:
         return Changes(self.parameters, self.draws)
 
     def changed(self, parameters: Mapping[str, Any]) -> "Job":
-        """The same notebook with other parameters. Papermill only warns of a misspelt one."""
-        defaults = self.defaults
+        """The same notebook with other parameters. Papermill only warns of a misspelt one.
+
+        The output of an earlier run keeps that run's parameters only if none are given, as it
+        does under papermill.
+        """
+        defaults, earlier = self.defaults, self._assigned(_INJECTED)
+        if not parameters and (... in earlier.values() or earlier.keys() - defaults.keys()):
+            return self  # Only its own cell can set those.
+        parameters = parameters or earlier
         for name in parameters:
             if name not in defaults:
                 known = ", ".join(defaults) or "none"
                 raise InputError(f"{self.name} has no parameter {name!r}; it has {known}")
         plain = {name: _plain(name, value) for name, value in parameters.items()}
-        return replace(self, parameters={k: v for k, v in plain.items() if v != defaults[k]})
+        notebook = copy.copy(self.notebook)
+        notebook.cells = [cell for cell in notebook.cells if _INJECTED not in tags(cell)]
+        differing = {k: v for k, v in plain.items() if v != defaults[k]}
+        return replace(self, notebook=notebook, parameters=differing)
 
     def checked(self) -> "Job":
         """This job, once its cells tagged ``check-inputs`` accept the changed parameters.

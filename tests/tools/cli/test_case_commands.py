@@ -7,12 +7,14 @@ import sys
 import time
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import psutil
 import pytest
 
 from overdisp_core.errors import InputError
 from overdisp_core.replication import rerun
+from overdisp_core.replication.notebooks import load
 
 CASE = """\
 # %% tags=["parameters"]
@@ -123,6 +125,19 @@ def test_rerun_takes_numpy_values_and_keeps_text_as_text():
     name = 'a "quoted" {name} \\ é.txt'
     Path(name).write_text("5")
     assert rerun("mine.py", scale=np.int64(3), data_file=Path(name)) == {"total": 15, "file": name}
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize(
+    ("given", "total"), [({}, 42), ({"scale": 1}, 6), ({"data_file": "counts.txt"}, 6)]
+)
+def test_an_earlier_output_keeps_its_parameters_only_if_none_are_given(given, total):
+    notebook = load(Path("mine.py")).notebook
+    injected = nbformat.v4.new_code_cell("scale = 7", metadata={"tags": ["injected-parameters"]})
+    notebook.cells.insert(1, injected)
+    nbformat.write(notebook, "earlier.ipynb")
+    assert rerun("earlier.ipynb", **given)["total"] == total
+    assert bool(load(Path("earlier.ipynb")).changed(given).parameters) == (total != 6)
 
 
 def test_rerun_refuses_what_a_cell_cannot_hold():

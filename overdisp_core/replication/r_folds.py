@@ -4,10 +4,8 @@ The R code lives in the case's page, in blocks fenced as ``r``. Its last express
 a row for each fit. ``tests/peers/make_r_folds.py`` runs it and stores that matrix.
 """
 
-import hashlib
 import json
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -15,18 +13,6 @@ from overdisp_core.replication.files import bundled
 from overdisp_core.replication.recorder import quote
 
 Table = Mapping[str, Mapping[str, float]]  # by fit, and then by quantity
-
-
-def r_code(page: str) -> str:
-    """The R code of a page; empty if it has none."""
-    return "\n".join(re.findall(r"^```r\n(.*?)^```$", page, re.MULTILINE | re.DOTALL))
-
-
-def fingerprint(code: str) -> str:
-    """A hash of R code and of the data sets that it reads."""
-    files = [bundled("data") / name for name in re.findall(r'"(\w+\.csv)"', code)]
-    texts = [code, *(file.read_text(encoding="utf-8") for file in files)]
-    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
 
 
 def stored_at(case: str) -> Path:

@@ -3,6 +3,7 @@
 python tests/peers/make_r_folds.py [CASE ...]
 """
 
+import hashlib
 import json
 import re
 import subprocess
@@ -10,7 +11,7 @@ import sys
 
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.files import bundled, write_whole
-from overdisp_core.replication.r_folds import fingerprint, r_code, stored_at
+from overdisp_core.replication.r_folds import stored_at
 
 # Runs the code on standard input, and describes its last value and the packages that are named.
 DRIVER = """
@@ -22,6 +23,18 @@ versions <- c(R = version("base"), lapply(setNames(nm = commandArgs(TRUE)), vers
 found <- list(versions = versions, results = rows)
 cat("\\n", jsonlite::toJSON(found, auto_unbox = TRUE, digits = I(8)), sep = "")
 """
+
+
+def r_code(page: str) -> str:
+    """The R code of a page; empty if it has none."""
+    return "\n".join(re.findall(r"^```r\n(.*?)^```$", page, re.MULTILINE | re.DOTALL))
+
+
+def fingerprint(code: str) -> str:
+    """A hash of R code and of the data sets that it reads."""
+    files = [bundled("data") / name for name in re.findall(r'"(\w+\.csv)"', code)]
+    texts = [code, *(file.read_text(encoding="utf-8") for file in files)]
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
 
 
 def run(code: str) -> dict:

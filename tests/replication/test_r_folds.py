@@ -4,12 +4,14 @@ import json
 import re
 
 import pytest
+from peers import make_r_folds
+from peers.make_r_folds import fingerprint, r_code
 
 import overdisp_core as od
-from overdisp_core.replication import r_folds, recorder
+from overdisp_core.replication import recorder
 from overdisp_core.replication.cases import cases_in
 from overdisp_core.replication.passages import Changes, select
-from overdisp_core.replication.r_folds import beside_r, fingerprint, r_code, stored_at
+from overdisp_core.replication.r_folds import beside_r, stored_at
 from overdisp_core.tools.publishing.glue import Glue
 
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in cases_in().items()}
@@ -52,7 +54,7 @@ def test_a_changed_run_has_no_fold(case):
 
 
 def test_the_fingerprint_follows_the_code_and_the_data(tmp_path, monkeypatch):
-    monkeypatch.setattr(r_folds, "bundled", lambda name: tmp_path)
+    monkeypatch.setattr(make_r_folds, "bundled", lambda name: tmp_path)
     found = set()
     for rows in ("y\n1\n", "y\n2\n"):
         (tmp_path / "a.csv").write_text(rows)

@@ -1,6 +1,5 @@
 """A private Jupyter kernel in the running interpreter, which never outlives its notebook."""
 
-import asyncio
 import json
 import os
 import sys
@@ -14,7 +13,7 @@ from typing import Any
 import psutil
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
-from jupyter_core.utils import run_sync
+from jupyter_core.utils import ensure_event_loop, run_sync
 
 from overdisp_core.errors import InputError
 
@@ -31,8 +30,7 @@ def private_kernel(
 
     The kernel's environment also has these `variables`.
     """
-    with closing(asyncio.new_event_loop()) as loop, TemporaryDirectory(prefix="od-") as name:
-        asyncio.set_event_loop(loop)
+    with closing(ensure_event_loop()), TemporaryDirectory(prefix="od-") as name:
         folder, spec = Path(name), _spec(Path(name), figures, variables or {})
         clients: list[Any] = []
 

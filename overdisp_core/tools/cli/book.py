@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from overdisp_core.tools.cli.console import show
+
 
 def add(commands: Any) -> ArgumentParser:
     parser = commands.add_parser("book", help="run every notebook and build the book, in a clone")
@@ -29,31 +31,34 @@ def add(commands: Any) -> ArgumentParser:
 
 
 def main(args: Namespace) -> int:
-    from overdisp_core.replication.files import write_whole
+    from overdisp_core.replication.files import check_writable, write_whole
     from overdisp_core.tools.publishing import book, browser, downloads
 
     if args.pdf or args.screenshots:
         browser.find_chromium()  # now, rather than after minutes of work
     out = Path("_build/preview", Path(args.pages[0]).stem) if args.pages else Path("_build")
     out = (args.out or out) / ("student" if args.student else "")
+    check_writable(out, folder=True)
+    if args.pdf:
+        check_writable(out / "book.pdf")
     draft = book.execute(Path.cwd(), args.pages, args.student)
     built = book.render(draft, out, args.pdf)
 
     for warning in built.unchecked:
-        print(f"Outside this preview: {warning}")
+        show(f"Outside this preview: {warning}")
     for problem in built.problems:
-        print(problem)
-    print(draft.verification.summary())
+        show(problem)
+    show(draft.verification.summary())
     if args.screenshots:
         shown = [name for name in built.docnames if (built.folder / f"{name}.html").exists()]
         browser.screenshots(built.folder, shown, out / "screenshots")
-        print(f"Wrote {out / 'screenshots'}")
+        show(f"Wrote {out / 'screenshots'}")
     if built.problems:
-        print(f"The build failed; its pages are in {built.folder}")
+        show(f"The build failed; its pages are in {built.folder}")
         return 1
-    print(f"Wrote {built.folder / built.docnames[0]}.html")
+    show(f"Wrote {built.folder / built.docnames[0]}.html")
     if args.pdf:
         printed = built.folder / downloads.FOLDER / downloads.PDF
         write_whole(out / "book.pdf", printed.read_bytes())
-        print(f"Wrote {out / 'book.pdf'}")
+        show(f"Wrote {out / 'book.pdf'}")
     return 0

@@ -35,29 +35,20 @@ def add(commands: Any) -> ArgumentParser:
 
 
 def main(args: Namespace) -> int:
-    from overdisp_core.replication.files import scratch, write_whole
+    from overdisp_core.replication.files import check_writable, write_whole
     from overdisp_core.tools.report.analysis import Analysis
     from overdisp_core.tools.report.page import make_page
 
     file, out = Path(args.file).expanduser(), args.out.expanduser()
     with inputs.plain_messages(args) as said:
+        check_writable(out)
         table = inputs.read(args)
-        _check_target(out, file)
+        if out.resolve().exists() and out.resolve().samefile(file):
+            raise InputError(f"The report would replace the data in {file}. Choose another --out.")
         options = inputs.mean_options(args, table.columns)
         analysis = Analysis(table, args.formula, options, args.cluster, args.samples, args.seed)
     ours = (warning for warning in said.values() if isinstance(warning, OverdispWarning))
     warned = [str(warning).removeprefix(f"{file}: ") for warning in ours]
-    with scratch(out.parent):  # a folder that cannot be written to shows before the long work
-        pass
     write_whole(out, make_page(analysis, file, inputs.reading(args), warned))
     show(f"Wrote {inputs.text(str(out))}")
     return 0
-
-
-def _check_target(out: Path, file: Path) -> None:
-    # Resolved, since "new/../data.csv" exists only once the folder "new" has been made.
-    target = out.resolve()
-    if target.exists() and target.samefile(file):
-        raise InputError(f"The report would replace the data in {file}. Choose another --out.")
-    if target.exists() and not target.is_file():
-        raise InputError(f"{out} is a folder or a device. Give --out a name such as report.html.")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from overdisp_core.errors import InputError
+from overdisp_core.tools.cli.console import show
 from overdisp_core.tools.cli.options import add_case_options, typed
 
 
@@ -27,7 +28,7 @@ def main(args: Namespace) -> int:
     import nbformat
 
     from overdisp_core.replication.cases import find_case
-    from overdisp_core.replication.files import write_whole
+    from overdisp_core.replication.files import check_writable, write_whole
     from overdisp_core.replication.ledger import read_ledger
     from overdisp_core.replication.notebooks import load
     from overdisp_core.replication.runner import run_all
@@ -43,6 +44,9 @@ def main(args: Namespace) -> int:
     target, failed = args.out / f"{job.name}.ipynb", args.out / f"{job.name}.failed.ipynb"
     if target.resolve() == source.resolve():
         raise InputError(f"the output would replace {source}; choose another --out")
+    page = target.with_suffix(".html")
+    for path in (target, page) if args.html else (target,):
+        check_writable(path)
     job = job.checked().without_exercises() if job.parameters else job
 
     (run,) = run_all([job], progress=False)
@@ -57,13 +61,13 @@ def main(args: Namespace) -> int:
     notebook = portable(job, glue, run)
     written = {target: nbformat.writes(notebook) + "\n"}
     if args.html:
-        written[target.with_suffix(".html")] = html_page(notebook, job.name)
+        written[page] = html_page(notebook, job.name)
     for path, text in written.items():
         write_whole(path, text)
     if job.parameters:
-        print("The parameters were changed, so the published numbers do not apply.")
+        show("The parameters were changed, so the published numbers do not apply.")
     else:
-        print(verification.summary())
+        show(verification.summary())
     for path in written:
-        print(f"Wrote {path}")
+        show(f"Wrote {path}")
     return 0

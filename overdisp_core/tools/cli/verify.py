@@ -22,12 +22,14 @@ def add(commands: Any) -> ArgumentParser:
 
 def main(args: Namespace) -> int:
     from overdisp_core.replication.cases import cases_in, find_case
-    from overdisp_core.replication.files import write_whole
+    from overdisp_core.replication.files import check_writable, write_whole
     from overdisp_core.replication.ledger import read_ledger
     from overdisp_core.replication.notebooks import load
     from overdisp_core.replication.runner import run_all
     from overdisp_core.replication.verification import require_rows, verify
 
+    if args.json:
+        check_writable(args.json)
     ledger = read_ledger(args.ledger)
     listed = {row.case for row in ledger}
     every = [path for name, path in cases_in().items() if name in listed or not args.partial]
@@ -49,5 +51,5 @@ def main(args: Namespace) -> int:
         write_whole(args.json, verification.to_json())
     for problem in verification.problems:
         show(problem)
-    print(verification.summary())
+    show(verification.summary())
     return 1 if verification.problems else 0

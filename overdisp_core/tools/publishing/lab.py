@@ -7,6 +7,7 @@ from pathlib import Path
 from zipfile import ZipFile
 
 from overdisp_core.replication.files import write_whole
+from overdisp_core.tools.cli.console import show
 
 _RECORD = ".unpacked.json"  # the digest of each file as it was written
 
@@ -39,4 +40,4 @@ def _digest(content: bytes) -> str:
 
 if __name__ == "__main__":
     for name in unpack(Path(sys.argv[1]), Path(sys.argv[2])):
-        print(f"Kept your {name}. For a fresh copy, rename it and run this again.")
+        show(f"Kept your {name}. For a fresh copy, rename it and run this again.")

@@ -5,6 +5,7 @@ and exercises the same in both editions.
 """
 
 import posixpath
+import sys
 from collections.abc import Sequence
 from html import escape
 from io import BytesIO
@@ -29,6 +30,7 @@ _NUMBER_CONTENTS = """numbers => {
 
 def write_pdf(site: Path, docnames: Sequence[str], target: Path) -> None:
     """Print the pages of a built site, in the order given, after a title page and contents."""
+    print("Printing the PDF [1/3]: laying out the pages", file=sys.stderr)
     with scratch(target.parent) as work, chromium() as browser:
         joined = work / "book.html"
         joined.write_text(_joined(site.resolve(), docnames), encoding="utf-8")
@@ -48,7 +50,9 @@ def write_pdf(site: Path, docnames: Sequence[str], target: Path) -> None:
             )
 
         # Chromium's style sheets cannot ask for a link's page, so a first printing finds them.
+        print("Printing the PDF [2/3]: numbering the contents", file=sys.stderr)
         page.evaluate(_NUMBER_CONTENTS, _page_numbers(printed(final=False)))
+        print("Printing the PDF [3/3]: the final copy", file=sys.stderr)
         write_whole(target, printed(final=True))
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ..common.arrays import Array
 from ..common.guards import quiet
 from ..errors import InputError, warn
+from ..models.layers import zeros_of
 from ..result import cautions
 from ..result.fit import Fit, fitted_of
 from ..result.table import Table
@@ -94,4 +95,6 @@ def derived(
     if table["se"].isna().any():
         notes.append("Some values have no interval: they are not finite, or use what has none.")
         warn(notes[-1])
-    return Table(table, f"Derived quantities with {100 * (1 - alpha):g}% intervals", notes)
+    source = "" if part == "mean" else f" of the {part} part"
+    source = " of the count part" if part == "mean" and zeros_of(fitted.family) else source
+    return Table(table, f"Derived quantities{source} with {100 * (1 - alpha):g}% intervals", notes)

@@ -8,9 +8,12 @@ import pandas as pd
 from ..common.guards import quiet
 from ..design.columns import check_choice
 from ..errors import InputError
+from ..models.layers import without_zeros, zeros_of
+from ..models.mixtures import SharedEffect
 from ..result import cautions
 from ..result.fit import Fit, fitted_of
 from ..result.groups import Effects
+from ..result.prediction import of_blanks
 from ..result.table import Table
 
 _RATIOS = {"log": "Rate ratios", "logit": "Odds ratios", "cloglog": "Hazard ratios"}
@@ -21,7 +24,8 @@ def ratios(fit: Fit, alpha: float = 0.05, *, part: str = "mean") -> Table:
     """Exponentiated coefficients with their intervals: rate, odds or hazard ratios.
 
     In a normal mixture they hold the random effect fixed, and with ``zero`` or ``hurdle`` they
-    describe the count part only. :func:`margins` gives effects on the overall mean.
+    describe the count part only. For ratios of overall means, use
+    ``od.means(fit, name).contrasts(scale="ratio")``.
     ``part="zero"`` gives the odds ratios of a zero, and ``part="dispersion"`` the ratios of the
     dispersion, or for ρ of its odds.
 
@@ -39,7 +43,21 @@ def ratios(fit: Fit, alpha: float = 0.05, *, part: str = "mean") -> Table:
         raise InputError(
             f"With the {link} link the coefficients are not log-ratios. Use od.margins."
         )
-    title = _RATIOS[link]
+    title, notes = _RATIOS[link], cautions.of_part(fitted, part)
+    zeros = zeros_of(fitted.family)
+    if zeros and part == "mean":
+        title += " of the count part"
+        notes.append(
+            "These describe the counts before any zeros are added or removed. For ratios of the "
+            "overall means, use od.means(fit, name).contrasts(scale='ratio')."
+        )
+    elif zeros and part == "zero":
+        notes.append(f"ω is the probability of {'a' if zeros.hurdle else 'an extra'} zero.")
+    count_part = without_zeros(fitted.family)
+    if part == "mean" and isinstance(count_part, SharedEffect) and link != "log":
+        notes.append("These hold the random effect fixed; od.means averages over it.")
+    elif part == "mean" and not count_part.mean_scales:
+        notes.append("In this family these do not compare means. For that, use od.means.")
     if parameter:
         title = f"{'Ratios' if link == 'log' else title} of {parameter.symbol}"
         if not fitted.design.part(part).terms:
@@ -47,7 +65,9 @@ def ratios(fit: Fit, alpha: float = 0.05, *, part: str = "mean") -> Table:
     tidy = tidy.drop(index="Intercept", errors="ignore")
     table = np.exp(tidy[["estimate", "lower", "upper"]]).rename(columns={"estimate": "ratio"})
     title += f" with {100 * (1 - alpha):g}% intervals"
-    return Table(table.assign(p=tidy["p"]), title, cautions.of_part(fitted, part))
+    estimates, lower = tidy[["estimate"]].to_numpy(), tidy["lower"].to_numpy()
+    notes += of_blanks(fitted, estimates, lower, "ratios")
+    return Table(table.assign(p=tidy["p"]), title, notes)
 
 
 @quiet

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,15 @@ import pandas as pd
 
 from ..common.arrays import Array
 from ..common.guards import quiet
-from ..design.coding import Part
 from ..design.columns import check_choice
+from ..design.specification import Predictors
 from ..errors import warn
 from ..models.jets import Jet
-from ..result import cautions
+from ..models.layers import zeros_of
+from ..result import cautions, exposure
 from ..result.fit import Fit, fitted_of
 from ..result.fitted import Fitted
-from ..result.prediction import check_row_by_row, quantity
+from ..result.prediction import at_limit, check_row_by_row, of_blanks, of_level, quantity
 from ..result.table import Table
 from . import settings
 
@@ -71,9 +72,12 @@ def margins(
     values, notes, effects = settings.read(fitted, at), cautions.of_covariance(fitted), {}
     several = [name for name, each in values.items() if len(each) > 1]
     grid, frame = settings.grid(values), fitted.design.frame
+    doubts = of_level(fitted, "mean")
     for k in range(len(grid)):
         everywhere = {name: grid[name].array.take(np.full(len(frame), k)) for name in grid}
         rows, setting = _Rows(fitted, frame.assign(**everywhere)), [grid[n][k] for n in several]
+        if not exposure.columns(fitted).isdisjoint(values):
+            doubts += exposure.of_extrapolation(fitted, _Setting.of(rows).rows, "mean")
         for name in names:
             for label, effect in _effects(rows, name, notes).items():
                 effects[(*setting, label) if several else label] = effect
@@ -81,14 +85,24 @@ def margins(
     index = pd.Index(list(effects)).set_names([*several, None])
     table = fitted.wald(pd.Series(found[:, 0], index), found[:, 1:], alpha)
     if lost := list(table.index.get_level_values(-1)[table["estimate"].isna()].unique()):
-        notes.append(
+        doubts.append(
             f"There is no average effect of {', '.join(lost)}: in some rows the mean is "
             "undetermined, has an infinite slope, or only jumps. Compare predictions instead."
         )
-        warn(notes[-1])
+    known = ~np.isnan(found[:, 0])
+    doubts += of_blanks(fitted, found[known, 1:], table["lower"].to_numpy()[known], "effects")
+    for note in dict.fromkeys(doubts):
+        warn(note)
+    slopes = index.get_level_values(-1).isin(names)
+    if fitted.design.proportions:
+        table.loc[~slopes, ["lower", "upper"]] = table.loc[~slopes, ["lower", "upper"]].clip(-1, 1)
+    if slopes.any():
+        notes.insert(0, "For a number, the effect is a derivative, not the change for one unit.")
     table = table.rename(columns={"estimate": "effect"})[["effect", "se", "lower", "upper", "p"]]
     facts = settings.described({k: v for k, v in values.items() if k not in several})
-    return Table(table, "Average marginal effects", list(dict.fromkeys(notes)), facts)
+    title = f"Average marginal effects on the {'overall ' if zeros_of(fitted.family) else ''}mean"
+    title += f" with {100 * (1 - alpha):g}% intervals"
+    return Table(table, title, list(dict.fromkeys(notes + doubts)), facts)
 
 
 def _effects(rows: _Rows, name: str, notes: list[str]) -> dict[str, Array]:
@@ -97,10 +111,11 @@ def _effects(rows: _Rows, name: str, notes: list[str]) -> dict[str, Array]:
     if settings.is_factor(rows.fit, name) or fitted.isin([0, 1]).all():
         first, *others = fitted.drop_duplicates().sort_values()
         before, *after = (
-            _Setting.of(rows, name, pd.Series(level, fitted.index, fitted.dtype)).average(1.0)
+            _Setting.of(rows, name, pd.Series(level, fitted.index, fitted.dtype))
             for level in (first, *others)
         )
-        return {f"{name}[{k}]": mean - before for k, mean in zip(others, after, strict=True)}
+        each = zip(others, after, strict=True)
+        return {f"{name}[{k}]": _combined([before, setting], [-1.0, 1.0]) for k, setting in each}
     slope = _derivative(rows, name)
     if "step" in rows.fit.design.specification.uses.get(name, ()):
         notes.append(f"The effect of {name} is its slope between the jumps, and leaves them out.")
@@ -119,26 +134,35 @@ class _Setting:
     """The fitted rows with one variable changed."""
 
     fit: Fitted
-    parts: dict[str, Part]
+    rows: Predictors
     eta: dict[str, Array]
     mean: Jet
 
     @classmethod
-    def of(cls, start: _Rows, name: str, values: pd.Series | Array) -> _Setting:
+    def of(cls, start: _Rows, name: str | None = None, values: Any = None) -> _Setting:
         fit, design, frame = start.fit, start.fit.design, start.frame.copy(deep=False)
-        frame[name] = getattr(values, "array", values)
+        if name is not None:
+            frame[name] = getattr(values, "array", values)
         rows = design.specification.at(frame, strict=False)
+        rows = replace(rows, size=design.size) if design.proportions else rows
         eta = fit.eta_at(rows.parts, len(frame))
-        mean = quantity(fit, design.size if design.proportions else rows.size, eta)
-        return cls(fit, rows.parts, eta, mean)
+        return cls(fit, rows, eta, quantity(fit, rows.size, eta))
 
     def average(self, times: Array | float) -> Array:
         """The average of the means, each multiplied by ``times``; then its gradient."""
         w = self.fit.design.frequencies * times / self.fit.design.nobs
         both = np.column_stack(
-            [self.mean.value, self.fit.gradient(self.mean, self.parts, self.eta)]
+            [self.mean.value, self.fit.gradient(self.mean, self.rows.parts, self.eta)]
         )
         return w[w != 0] @ both[w != 0]
+
+
+def _combined(tried: list[_Setting], times: Sequence[Array | float] | Array) -> Array:
+    """A sum of averages, then its gradient. That is NaN if every mean is at a limit."""
+    found = np.sum([s.average(t) for s, t in zip(tried, times, strict=True)], axis=0)
+    if all(at_limit(s.fit, s.mean, s.rows.size, s.eta, "mean").all() for s in tried):
+        found[1:] = np.nan
+    return found
 
 
 def _derivative(rows: _Rows, name: str) -> Array:
@@ -171,4 +195,4 @@ def _derivative(rows: _Rows, name: str) -> Array:
     chosen = np.where(count > 0, (np.arange(3)[:, None] == median) / widths, np.nan)
     chosen *= np.any(slopes[median, np.arange(len(x))] != 0)  # flat is exactly flat
     times = -np.diff(chosen, axis=0, prepend=0, append=0)
-    return np.sum([s.average(t) for s, t in zip(tried, times, strict=True)], axis=0)
+    return _combined(tried, times)

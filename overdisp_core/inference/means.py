@@ -2,51 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..common.arrays import Array
 from ..common.guards import quiet
 from ..design.columns import check_choice
+from ..design.rank import outside
 from ..design.specification import Predictors
 from ..errors import InputError, warn
-from ..models.jets import Jet
 from ..models.layers import zeros_of
 from ..models.links import IDENTITY, LOG, LOGIT, Link
 from ..models.mixtures import SharedEffect
-from ..result import cautions
+from ..result import cautions, exposure, prediction
+from ..result.estimates import Estimate
 from ..result.fit import Fit, fitted_of
-from ..result.fitted import Fitted, critical
-from ..result.prediction import check_kind, check_row_by_row, delta, ends, quantity
+from ..result.fitted import Fitted
 from ..result.table import Table, number
-from . import settings
+from . import nests, settings
 from .common import Plottable
+from .contrasts import Cells, differences
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _CURVE = 50  # points along a numeric variable
-_MOST_COMPARED = 100
 _ROUNDING = 1e-13  # all that is left of the average of a centred covariate, as a share of its size
-_ADJUSTMENTS = {
-    "tukey": "The p-values and intervals are adjusted by Tukey's method for {k} means.",
-    "holm": "The p-values are adjusted by Holm's method, and the intervals by Bonferroni's, for "
-    "{pairs} comparisons.",
-    "none": "Neither the p-values nor the intervals allow for the number of comparisons.",
-}
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """The means, with their derivatives in the solver's coefficients."""
-
-    fit: Fitted
-    value: Array
-    G: Array
-    link: Link
-    """The scale on which they are compared."""
+_SCALES = {"ratio": LOG, "difference": IDENTITY, "odds ratio": LOGIT}
 
 
 class Means(Plottable):
@@ -62,97 +50,78 @@ class Means(Plottable):
     """
 
     _picture = "means"
-    _cells_of: _Cells
-    _by: list[str]
+    _compared: Cells
+    _link: Link
+    _what: str
+    _proportions: bool
+    _cautions: list[str]
+    """The notes that hold for its contrasts too."""
     _curve: bool
     _alpha: float
     observed: pd.DataFrame
 
     @quiet
-    def contrasts(self, adjust: str = "tukey", alpha: float | None = None) -> Table:
-        """Compare each pair of means, within each level of ``by``.
+    def contrasts(
+        self,
+        adjust: str = "tukey",
+        alpha: float | None = None,
+        *,
+        scale: str | None = None,
+        control: Any = None,
+    ) -> Table:
+        """Compare each pair of means, or each mean with a control, within each level of ``by``.
 
-        With the log link they are compared by their ratio, and with the logit by their odds
-        ratio. Otherwise it is by their difference on the scale of the link. The overall means
-        of a model for the zeros are compared by their plain difference.
+        A contrast is given whenever the data determine it, even if they determine neither mean.
 
         Parameters
         ----------
         adjust : {"tukey", "holm", "none"}
-            How to allow for the number of comparisons within a level of ``by``.
+            How to allow for the number of comparisons that exist within a level of ``by``.
+            Tukey's method is for all pairs, so with a control Šidák's takes its place.
         alpha : float, optional
             By default, that of the means.
+        scale : {"ratio", "difference", "odds ratio"}, optional
+            By default it is the ratio with the log link, the odds ratio with the logit, and
+            otherwise the difference on the scale of the link. For the overall means of a model
+            for the zeros, it is their plain difference.
+        control : optional
+            The level with which each other is compared; a tuple, if there are several variables.
 
         Returns
         -------
         Table
             With columns ratio or difference, se, lower, upper, statistic and p.
         """
-        check_choice("adjustment", adjust, _ADJUSTMENTS)
-        alpha, link = self._alpha if alpha is None else alpha, self._cells_of.link
-        table, k = differences(self, link, adjust, alpha), self._count
+        check_choice("adjustment", adjust, ("tukey", "holm", "none"))
+        if scale is not None:
+            check_choice("scale", scale, _SCALES)
+        alpha, link = self._alpha if alpha is None else alpha, _SCALES.get(scale or "", self._link)
+        if link is LOGIT and not self._proportions:
+            raise InputError("Only proportions have odds. For counts, use scale='ratio'.")
+        if self._curve:
+            raise InputError("For a numeric variable, give the values to compare in at=.")
+        table, notes = differences(self._compared, link, adjust, alpha, control)
+        gaps = table[["difference"]].to_numpy()
+        blanks = prediction.of_blanks(self._compared.fit, gaps, table["lower"].array, "contrasts")
         if link in (LOG, LOGIT):
             logs = ["difference", "lower", "upper"]
             table[logs] = np.exp(table[logs])
             table["se"] *= table["difference"]
             table = table.rename(columns={"difference": "ratio"})
-        title = {LOG: "Ratios", LOGIT: "Odds ratios", IDENTITY: "Differences"}.get(link)
-        title = title or f"Differences on the {link.name} scale"
+        elif link is IDENTITY and self._proportions:
+            table[["lower", "upper"]] = table[["lower", "upper"]].clip(-1, 1)
+        title = {LOG: "Ratios", LOGIT: "Odds ratios"}.get(link, "Differences") + f" of {self._what}"
+        title += "" if link in _SCALES.values() else f" on the {link.name} scale"
         title += f" with {100 * (1 - alpha):g}% intervals"
-        notes = [_ADJUSTMENTS[adjust].format(k=k, pairs=k * (k - 1) // 2)] if k > 2 else []
-        return Table(table, title, [*notes, *self._notes], self._facts)
+        return Table(table, title, [*notes, *self._cautions, *blanks], self._facts)
 
-    @property
-    def _count(self) -> int:
-        """The number of means within each level of ``by``."""
-        return self.table.index.droplevel(self._by).nunique()
-
-
-@quiet
-def differences(means: Means, link: Link, adjust: str, alpha: float) -> pd.DataFrame:
-    """Each mean less each later one on the scale of ``link``, within each level of ``by``."""
-    cells, by, k = means._cells_of, means._by, means._count
-    if means._curve or not 2 <= k <= _MOST_COMPARED:
-        raise InputError(
-            f"Contrasts need from 2 to {_MOST_COMPARED} means. For a numeric variable, give "
-            "the values to compare in at=."
-        )
-    index = means.table.index.to_frame(index=False)
-    centre = link.predictor(cells.value)
-    slope = link.inverse(Jet.variable("mean", centre)).grad["mean"]
-    G = cells.G / np.reshape(slope, (-1, 1))
-    pairs = np.array(list(combinations(range(k), 2)))
-    first, second = np.vstack([start + pairs for start in range(0, len(index), k)]).T
-    names = index.drop(columns=by).astype(str).agg(" ".join, axis=1).to_numpy()
-    labels = names[first] + (" / " if link in (LOG, LOGIT) else " - ") + names[second]
-    keys = index[by].iloc[first].assign(contrast=labels).set_index([*by, "contrast"]).index
-    G = G[first] - G[second]
-    gap = np.where(np.isnan(G).any(axis=1), np.nan, centre[first] - centre[second])
-    found = cells.fit.wald(pd.Series(gap, keys), G, alpha)
-    p, multiple = _adjusted(adjust, found, cells.fit.df_of(G), k, alpha)
-    reach = multiple * found["se"]
-    table = found[["estimate", "se"]].assign(lower=gap - reach, upper=gap + reach)
-    table = table.join(found.filter(["statistic", "df"])).assign(p=p)
-    return table.rename(columns={"estimate": "difference"})
-
-
-def _adjusted(adjust: str, found: pd.DataFrame, df: Array, k: int, alpha: float) -> list[Array]:
-    """The p-values, and the multiple of the standard error that gives the intervals."""
-    pairs, p = k * (k - 1) // 2, found["p"].to_numpy()
-    if adjust == "none" or k == 2:
-        return [p, critical(alpha, df)]
-    if adjust == "holm":
-        p = p.reshape(-1, pairs)
-        order = np.argsort(p, axis=1)
-        stepped = np.take_along_axis(p, order, 1) * np.arange(pairs, 0, -1)
-        p = np.take_along_axis(np.maximum.accumulate(stepped, 1), np.argsort(order, axis=1), 1)
-        return [np.minimum(p, 1).ravel(), critical(alpha / pairs, df)]
-    from scipy.stats import studentized_range  # slow to import, and seldom needed
-
-    distinct, which = np.unique(df.round(4), return_inverse=True)
-    multiple = studentized_range.isf(alpha, k, distinct)[which] / np.sqrt(2)
-    exact = studentized_range.sf(found["statistic"].abs() * np.sqrt(2), k, df)
-    return [np.clip(exact, p, np.minimum(pairs * p, 1)), multiple]  # the bounds mend a far tail
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw on ``ax``, or on a new figure, and return the axes."""
+        padded, index = copy(self), self.table.index
+        if index.nlevels > 1:  # a nested factor leaves gaps in each series
+            every = pd.MultiIndex.from_product([index.unique(k) for k in range(index.nlevels)])
+            padded.table = self.table.reindex(every)
+        return Plottable.plot(padded, ax)
 
 
 @quiet
@@ -164,6 +133,7 @@ def means(
     *,
     kind: str = "mean",
     alpha: float = 0.05,
+    rate: bool = False,
 ) -> Means:
     """The fitted mean at each level of some variables, adjusted for all the others.
 
@@ -171,6 +141,9 @@ def means(
     predictor is then averaged with equal weights over the levels of the other factors, and of
     any column with just two values, and turned into a mean. With a model for the zeros, the
     means themselves are averaged. Like ``predict``, a mean includes any random effect's share.
+
+    A factor that is nested in another, in the data or by ``zone/site``, takes only the levels
+    that it has in each nest.
 
     Parameters
     ----------
@@ -182,10 +155,13 @@ def means(
         More such variables, within whose levels the means are compared.
     at : dict, optional
         Other values for any covariate, such as ``{"dose": [1, 10]}``. An offset is held at its
-        average, and so an exposure at its geometric mean. Set the exposure to 1 for rates.
+        average, and so an exposure at its geometric mean, in every part of the model.
     kind : {"mean", "count", "zero"}
         As for :meth:`Fit.predict`.
     alpha : float
+    rate : bool
+        Divide each mean by the exposure at which it is given. This is the way to a rate with a
+        hurdle or truncation, whose mean is not proportional to the exposure.
 
     Examples
     --------
@@ -197,78 +173,107 @@ def means(
     """
     fitted = fitted_of(fit)
     check_choice("kind of mean", kind, ("mean", "count", "zero"))
-    check_kind(fitted, kind)
-    check_row_by_row(fitted)
+    prediction.check_kind(fitted, kind)
+    prediction.check_row_by_row(fitted)
+    in_offsets, proportions = exposure.columns(fitted), fitted.design.proportions or kind == "zero"
+    if rate and (proportions or not (in_offsets or fitted.design.specification.sources)):
+        raise InputError("rate=True needs the means of a count that has an exposure or an offset.")
     variables, by = ([v] if isinstance(v, str) else list(v or ()) for v in (variables, by))
     shown, given = [*by, *variables], settings.read(fitted, at)
     for name in shown:
         check_choice("variable", name, settings.variables(fitted))
     if not variables or len(set(shown)) < len(shown):
         raise InputError("Name at least one variable, and none twice.")
+    usual_offset = in_offsets.isdisjoint([*given, *shown])
     values = {
-        name: given[name] if name in given else _usual(fitted, name, variables, by)
+        name: given[name] if name in given else _usual(fitted, name, variables, by, usual_offset)
         for name in dict.fromkeys([*shown, *settings.variables(fitted)])
     }
-    index = settings.grid({name: values[name] for name in shown}).set_index(shown).index
-    in_offsets = _columns(fitted, offsets=True)
-    usual_offset = in_offsets.isdisjoint([*given, *shown])
-    rows = _predictors(fitted, settings.grid(values), usual_offset)
-    cells, size = _averaged(fitted, rows, len(index), kind)
-    lower, upper = ends(fitted, kind, size, cells.value, fitted.reach(cells.G, alpha))
-    columns = {"mean": cells.value, "se": fitted.errors(cells.G), "lower": lower, "upper": upper}
+    # A column that has one value in the rest of the model has the same in the exposure.
+    own_offset = usual_offset and all(len(values[name]) > 1 for name in exposure.shared(fitted))
+    grid, cell, weight = nests.grid(fitted, values, shown)
+    keys = grid[shown].iloc[np.unique(cell, return_index=True)[1]].reset_index(drop=True)
+    rows = _predictors(fitted, grid, own_offset)
+    average = _Average(fitted, rows, sparse.csr_array((weight, (cell, range(len(cell))))), kind)
+    value, G = average.found(fitted)
+    lower, upper = prediction.ends(fitted, kind, average.size, value, fitted.reach(G, alpha))
+    columns = {"mean": value, "se": fitted.errors(G), "lower": lower, "upper": upper}
+    per = average.exposure if rate else np.ones(1)
+    table = pd.DataFrame({k: v / per for k, v in columns.items()}, keys.set_index(shown).index)
 
-    hidden = {*shown, *(in_offsets - _columns(fitted, offsets=False) if usual_offset else ())}
-    others = {name: v for name, v in values.items() if name not in hidden}
-    facts = settings.described({name: v for name, v in others.items() if len(v) == 1})
-    offset = rows.parts["mean"].offset.mean()
-    exposure = size.mean() * np.exp(offset * (fitted.family.link is LOG))
+    hidden = {*shown, *(in_offsets - exposure.shared(fitted) if own_offset else ())}
+    others = [name for name in values if name not in hidden]
+    averaged = [name for name in others if grid[name].groupby(cell).nunique().max() > 1]
+    held = {name: values[name] for name in others if len(values[name]) == 1}
+    if fitted.design.proportions and not fitted.family.mean_scales and np.ptp(rows.size) == 0:
+        held.setdefault("trials", pd.Series(rows.size[:1].astype(int)))
+    facts = settings.described(held)
     if in_offsets and usual_offset:
+        offset = rows.parts["mean"].offset.mean()
         facts += [("Offset", number(offset))] if offset and fitted.family.link is not LOG else []
-        facts += [("Exposure", number(exposure))] if not fitted.design.proportions else []
-    averaged = [name for name, v in others.items() if len(v) > 1]
+        facts += (
+            [] if fitted.design.proportions else [("Exposure", number(average.exposure.mean()))]
+        )
     facts += [("Averaged over", ", ".join(averaged))] if averaged else []
-    notes = cautions.of_covariance(fitted) + _of_interactions(fitted, variables, averaged)
-    if isinstance(fitted.family, SharedEffect) and fitted.family.link is not LOG:
-        notes.append("These average over the random effect; the coefficients hold it fixed.")
-    if np.isnan(cells.G).any():
-        notes.append("Some means are zero, one or undetermined, and so have no interval.")
-        warn(notes[-1])
-    what = {"mean": "means", "count": "means of the count part", "zero": "zero probabilities"}
-    title = f"Estimated {what[kind]} with {100 * (1 - alpha):g}% intervals"
-    result = Means(pd.DataFrame(columns, index), title, notes, facts)
-    last = variables[-1]
-    result._cells_of, result._by, result._alpha = cells, by, alpha
-    result._curve = last not in given and not _has_levels(fitted, last)
-    result.observed = _observed(fitted, shown, kind, exposure)
-    result._label = result.observed.columns[-1] if kind == "mean" else what[kind].capitalize()
+
+    doubts = prediction.of_level(fitted, kind) + exposure.of_extrapolation(fitted, rows, kind)
+    blanks = prediction.of_blanks(fitted, G, lower, "means")
+    for note in doubts + blanks:
+        warn(note)
+    notes = _notes(fitted, variables, averaged) + doubts
+    if (rate or not usual_offset) and not exposure.proportional(fitted, kind):
+        notes.append("In this model, the mean for each unit of exposure changes with the exposure.")
+    what = _name(fitted, kind, rate)
+    title = f"Estimated {what} with {100 * (1 - alpha):g}% intervals"
+    result = Means(table, title, notes + blanks, facts)
+    versions = [(v / per, slopes / per[:, None]) for v, slopes in average.versions(value, G)]
+    result._compared = Cells(fitted, keys, by, versions)
+    overall = zeros_of(fitted.family) and kind == "mean"
+    result._link = LOGIT if kind == "zero" else IDENTITY if overall else fitted.family.link
+    result._what, result._proportions, result._cautions = what, proportions, notes
+    result._curve = variables[-1] not in given and not settings.has_levels(fitted, variables[-1])
+    result._alpha = alpha
+    result.observed = _observed(fitted, shown, kind, 1.0 if rate else average.exposure.mean())
+    result._label = result.observed.columns[-1] if kind == "mean" else what.capitalize()
+    result._label += " for each unit of exposure" if rate and kind == "mean" else ""
     return result
 
 
-def _columns(fit: Fitted, offsets: bool) -> set[str]:
-    """The columns that the mean's offsets and exposure use, or else those that any term does."""
-    codings, sources = fit.design.specification.codings, fit.design.specification.sources
-    terms = [v for coding in codings.values() for v in coding.variables.values()]
-    each = codings["mean"].offsets if offsets else terms
-    names = {name for variable in each for name, _ in variable.expression.uses()}
-    return {k for k in settings.variables(fit) if k in names or (offsets and k in sources.values())}
+def _name(fit: Fitted, kind: str, rate: bool) -> str:
+    what, zeros = "rates" if rate else "means", zeros_of(fit.family)
+    if kind != "mean":
+        return "zero probabilities" if kind == "zero" else f"{what} of the count part"
+    if zeros is None:
+        return what
+    return f"{what} of the counts above zero" if zeros.truncates else f"overall {what}"
 
 
-def _has_levels(fit: Fitted, name: str) -> bool:
-    two_values = name in _columns(fit, offsets=False) and fit.design.frame[name].nunique() <= 2
-    return settings.is_factor(fit, name) or two_values
+def _notes(fit: Fitted, variables: list[str], averaged: list[str]) -> list[str]:
+    notes = cautions.of_covariance(fit)
+    if crossed := sorted(nests.crossed_with(fit, variables) & set(averaged)):
+        notes.append(f"The effect differs with {', '.join(crossed)}, and these are averages.")
+    if isinstance(fit.family, SharedEffect) and fit.family.link is not LOG:
+        notes.append("These average over the random effect; the coefficients hold it fixed.")
+    return notes
 
 
-def _usual(fit: Fitted, name: str, variables: list[str], by: list[str]) -> pd.Series:
-    """A factor's levels; or a number's range, quartiles or average, by the part that it plays."""
-    x = fit.design.frame[name]
-    if _has_levels(fit, name):
+def _usual(fit: Fitted, name: str, variables: list[str], by: list[str], offsets: bool) -> pd.Series:
+    """A factor's levels; or a number's range, quartiles or average, by the part that it plays.
+
+    If the ``offsets`` are at their averages, a column whose log is one is at its geometric mean.
+    """
+    x, w, specification = fit.design.frame[name], fit.design.frequencies, fit.design.specification
+    if settings.has_levels(fit, name):
         return x.drop_duplicates().sort_values()
     if name == variables[-1]:
         return pd.Series(np.linspace(x.min(), x.max(), _CURVE))
-    w = fit.design.frequencies
     if name in variables + by:
         quartiles = np.quantile(x, [0.25, 0.5, 0.75], weights=w, method="inverted_cdf")
         return pd.Series(np.unique(quartiles))
+    every = (v for coding in specification.codings.values() for v in coding.offsets)
+    logged = exposure.columns_of(v for v in every if "log(" in v.expression.name)
+    if offsets and name in (*logged, specification.sources.get("exposure")) and x.min() > 0:
+        return pd.Series([np.exp(np.average(np.log(x), weights=w))])
     average = np.average(x, weights=w)
     return pd.Series([0.0 if abs(average) < _ROUNDING * x.abs().max() else average])
 
@@ -279,9 +284,11 @@ def _predictors(fit: Fitted, grid: pd.DataFrame, usual_offset: bool) -> Predicto
     def usual(a: Array) -> Array:
         return np.full(1, np.average(np.broadcast_to(a, len(design.y)), weights=design.frequencies))
 
-    if design.proportions:  # only a hurdle, truncation or a tilt makes the trials matter
-        sources["trials"] = usual(design.size).round().item()
+    trials = sources.pop("trials", None)
     rows = replace(design.specification, sources=sources).at(grid)
+    if design.proportions:  # only a hurdle, truncation or a tilt makes the trials matter
+        size = grid[trials].to_numpy(float) if trials in grid else usual(design.size)
+        rows = replace(rows, size=np.maximum(size.round(), 1))
     if not usual_offset:
         return rows
     mean = replace(rows.parts["mean"], offset=usual(design.parts["mean"].offset))
@@ -289,39 +296,67 @@ def _predictors(fit: Fitted, grid: pd.DataFrame, usual_offset: bool) -> Predicto
     return Predictors(rows.parts | {"mean": mean}, size, len(grid))
 
 
-def _averaged(fit: Fitted, rows: Predictors, count: int, kind: str) -> tuple[_Cells, Array]:
-    """The average over each of ``count`` consecutive runs of rows, and its trials or exposure."""
+class _Average:
+    """Averages over the rows of the grid: of the predictors or, with a zero part, of the means."""
 
-    def average(a: Array) -> Array:
-        return a if len(a) == 1 else a.reshape(count, -1, *a.shape[1:]).mean(axis=1)
+    def __init__(self, fit: Fitted, rows: Predictors, weights: sparse.csr_array, kind: str) -> None:
+        self.fit, self.rows, self.weights, self.kind = fit, rows, weights, kind
+        self.of_means = zeros_of(fit.family) and (kind == "mean" or "zero" in fit.estimates)
+        self.size = np.exp(self.of(np.log(rows.size)))
+        each = exposure.of(fit, rows.size, rows.parts["mean"])
+        self.exposure = self.of(each) if self.of_means else np.exp(self.of(np.log(each)))
 
-    parts, size = rows.parts, np.exp(average(np.log(rows.size)))
-    of_means = zeros_of(fit.family) and (kind == "mean" or "zero" in fit.estimates)
-    if not of_means:
-        parts = {k: replace(p, X=average(p.X), offset=average(p.offset)) for k, p in parts.items()}
-    eta = fit.eta_at(parts, rows.count if of_means else count)
-    f = quantity(fit, rows.size if of_means else size, eta, kind)
-    G = delta(fit, f, parts, eta, kind)
-    value, G = (average(f.value), average(G)) if of_means else (f.value, G)
-    link = LOGIT if kind == "zero" else IDENTITY if of_means and kind == "mean" else fit.family.link
-    return _Cells(fit, value, G, link), size
+    def of(self, a: Array) -> Array:
+        return a if len(a) == 1 else self.weights @ a
+
+    def found(self, fit: Fitted) -> tuple[Array, Array]:
+        """The means, and their derivatives in the coefficients."""
+        kind, parts, size = self.kind, self.rows.parts, self.rows.size
+        eta = fit.eta_at(parts, self.rows.count)
+        if not self.of_means:
+            parts = {
+                k: replace(p, X=self.of(p.X), offset=self.of(p.offset)) for k, p in parts.items()
+            }
+            # Rows that go to one limit take their average with them, by whichever way they go.
+            direct, size = fit.eta_at(parts, self.weights.shape[0]), self.size
+            eta = {k: np.where(np.isnan(v), self.of(eta[k]), v) for k, v in direct.items()}
+        f = prediction.quantity(fit, size, eta, kind)
+        inside = 1.0 * ~prediction.at_limit(fit, f, size, eta, kind)
+        found = f.value, fit.gradient(f, parts, eta), inside
+        value, G, inside = map(self.of, found) if self.of_means else found
+        return value, np.where((np.isnan(value) | (inside == 0))[:, None], np.nan, G)
+
+    def versions(self, value: Array, G: Array) -> Iterator[tuple[Array, Array]]:
+        """The means, with stand-ins for any that have no derivatives.
+
+        Those come from two arbitrary places in the directions that the data leave open. What is
+        the same in both does not depend on the place, and so is determined.
+        """
+        lost: Array = np.asarray(np.isnan(G).any(axis=1))
+        if not lost.any():
+            yield value, G
+            return
+        for step in (0, 1):
+            moved = {k: self._moved(k, step) for k in self.fit.estimates}
+            stand_in, slopes = self.found(replace(self.fit, estimates=moved))
+            yield np.where(lost, stand_in, value), np.where(lost[:, None], slopes, G)
+
+    def _moved(self, name: str, step: int) -> Estimate:
+        estimate = self.fit.estimates[name]
+        if estimate.open_ended is None or name not in self.rows.parts:
+            return estimate
+        null, coef = estimate.open_ended[0], estimate.coef
+        reach = np.abs(outside(self.rows.parts[name].X, null)).max(axis=0)
+        place = step * np.cos(np.arange(len(reach))) / np.where(reach > 0, reach, np.inf)
+        coef = coef + null @ (place - np.linalg.lstsq(null, coef)[0])
+        return replace(estimate, coef=coef, open_ended=None)
 
 
-def _of_interactions(fit: Fitted, variables: list[str], averaged: list[str]) -> list[str]:
-    coding = fit.design.specification.codings["mean"]
-    crossed: set[str] = set()
-    for _, _, members in coding.blocks:
-        used = {name for key, _ in members for name, _ in coding.variables[key].expression.uses()}
-        crossed |= used & set(averaged) if used & set(variables) else set()
-    names = ", ".join(sorted(crossed))
-    return [f"The effect differs with {names}, and these are averages."] if crossed else []
-
-
-def _observed(fit: Fitted, shown: list[str], kind: str, exposure: float) -> pd.DataFrame:
+def _observed(fit: Fitted, shown: list[str], kind: str, at: float) -> pd.DataFrame:
     design = fit.design
     y, label = design.y / design.size, "proportion"
     if not design.proportions:
-        offset = design.parts["mean"].offset if fit.family.link is LOG else 0.0
-        y, label = y * exposure / np.exp(offset), design.response
+        y = design.y * at / exposure.of(fit, design.size, design.parts["mean"])
+        label = design.response
     points = pd.concat([design.frame[shown], pd.Series(y, design.frame.index, name=label)], axis=1)
     return points if kind == "mean" else points[:0]

@@ -12,6 +12,7 @@ import pandas as pd
 from ..design import columns
 from ..design.specification import own_column
 from ..errors import InputError
+from ..result.exposure import columns_of
 from ..result.fitted import Fitted
 from ..result.table import number
 
@@ -28,6 +29,13 @@ def variables(fit: Fitted) -> list[str]:
 def is_factor(fit: Fitted, name: str) -> bool:
     declared = "factor" in fit.design.specification.uses.get(name, ())
     return declared or fit.design.frame[name].dtype.kind not in "if"
+
+
+def has_levels(fit: Fitted, name: str) -> bool:
+    """Whether it is a factor, or a term uses it and it has just two values."""
+    terms = (v for c in fit.design.specification.codings.values() for v in c.variables.values())
+    two_values = name in columns_of(terms) and fit.design.frame[name].nunique() <= 2
+    return is_factor(fit, name) or two_values
 
 
 def read(fit: Fitted, at: Mapping[str, Any] | None) -> dict[str, pd.Series]:
@@ -54,14 +62,18 @@ def read(fit: Fitted, at: Mapping[str, Any] | None) -> dict[str, pd.Series]:
     return found
 
 
-def grid(values: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """Every combination, with the last variable moving fastest."""
-    shape = [len(each) for each in values.values()]
-    if (cells := math.prod(shape)) > _MOST_CELLS:
+def check_size(cells: int) -> None:
+    if cells > _MOST_CELLS:
         raise InputError(
             f"The covariates have {cells:,} combinations, and the limit is {_MOST_CELLS:,}. Give "
             "fewer values of some in at=."
         )
+
+
+def grid(values: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Every combination, with the last variable moving fastest."""
+    shape = [len(each) for each in values.values()]
+    check_size(cells := math.prod(shape))
     positions = np.indices(shape).reshape(len(shape), cells)
     each = zip(values.items(), positions, strict=True)
     return pd.DataFrame({name: v.array.take(rows) for (name, v), rows in each}, range(cells))

@@ -11,7 +11,6 @@ import pandas as pd
 from ..common.arrays import ALL, Array, Values
 from ..common.guards import check_alpha
 from ..design import columns
-from ..design.coding import Part
 from ..design.response import counts
 from ..design.rows import probe
 from ..design.specification import Predictors, own_column
@@ -22,12 +21,15 @@ from ..models.layers import without_zeros, zeros_of
 from ..models.links import IDENTITY, LOG, LOGIT, finite
 from ..models.mass_points import MassPoints
 from ..models.quadrature import normal_grid
-from . import cautions
+from ..solver.findings import listed
+from . import cautions, exposure
 from .fitted import Fitted, critical
 from .groups import Effects, given_effects
 from .residuals import NOTHING
 
 KINDS = ("mean", "link", "variance", "zero", "count", "probability")
+_AT_END = 1e-6  # within this share of the end of its range, an estimate is on its way there
+_FAR = 2  # the factor by which the fitted means may miss the data on average
 
 
 def quantity(
@@ -54,16 +56,65 @@ def quantity(
         f = f / (size if family.proportions else 1.0)
     needed = eta if kind == "variance" else f.grad
     unknown = sum(np.isnan(eta[name]) for name in needed) + (f.value < -NOTHING)
+    if kind != "count" and np.any(zero := eta.get("zero", 0) == np.inf):  # nothing else matters
+        unknown = np.where(zero, 0, unknown)
+        f = Jet(f.value, {name: np.where(zero, 0.0, slope) for name, slope in f.grad.items()})
     nothing, value = f.value < NOTHING, f.value
     if count is not None:  # far in a tail, a probability is small without being at a limit
         nothing, value = nothing & (sum(map(np.isinf, eta.values())) > 0), np.minimum(value, 1)
     return Jet(np.where(unknown, np.nan, np.where(nothing, 0.0, value)), f.grad)
 
 
-def delta(fit: Fitted, f: Jet, parts: dict[str, Part], eta: dict[str, Array], kind: str) -> Array:
-    """A prediction's derivatives in the coefficients; NaN where it is unknown or at a limit."""
-    lost = np.isnan(f.value) | np.isinf(eta["zero" if kind == "zero" else "mean"])
-    return np.where(lost[:, None], np.nan, fit.gradient(f, parts, eta))
+def at_limit(fit: Fitted, f: Jet, size: Array, eta: dict[str, Array], kind: str) -> Array:
+    """Which predictions are at the end of their range, where the delta method fails."""
+    found = np.isinf(eta["zero" if kind == "zero" else "mean"]) | np.zeros(f.value.shape, bool)
+    if kind == "probability":
+        found |= np.isinf(eta.get("zero", 0)) & ((f.value == 0) | (f.value > 1 - _AT_END))
+    elif kind != "link":
+        found |= f.value == 0
+    if kind != "zero" and not fit.family.link.unbounded:
+        found |= np.abs(eta["mean"]) < _AT_END * np.max(fit.eta["mean"])
+    zeros = zeros_of(fit.family)
+    if zeros and zeros.hurdle and kind in ("mean", "variance", "probability"):
+        most = size if fit.family.proportions else np.inf
+        mean = quantity(fit, size, eta).value * (size if fit.family.proportions else 1)
+        certain = (mean < 1 + _AT_END) | (mean > most * (1 - _AT_END))
+        found |= certain & (eta.get("zero", -np.inf) == -np.inf)
+    return found
+
+
+def of_blanks(fit: Fitted, G: Array, lower: Array, what: str) -> list[str]:
+    """Why some intervals are blank, given the derivatives of what they are for."""
+    lost, notes = np.isnan(G).any(axis=1), []
+    if lost.any():
+        notes.append(
+            f"Some {what} have no interval. They are undetermined, or at a limit because the "
+            "counts behind them are all as small or as large as they can be."
+        )
+    if np.any(np.isnan(lower) & ~lost):
+        why = (
+            "the residuals say too little of their variance for a sandwich, as when one cluster "
+            "or row alone determines a coefficient"
+            if fit.model.sandwich
+            else "the data do not determine their variance"
+        )
+        notes.append(f"Some {what} have no interval, because {why}.")
+    return notes
+
+
+def of_level(fit: Fitted, kind: str) -> list[str]:
+    """For fitted means that are far from the data even on average, as a mixture's can be."""
+    if kind not in ("mean", "count") or fit.fixed("mean"):
+        return []
+    design, w = fit.design, fit.design.frequencies
+    total = np.sum(w * (design.size if design.proportions else 1))
+    fitted, seen = np.sum(w * fit.rows.mean[0]) / total, np.sum(w * design.y) / total
+    note = (
+        f"The fitted means average {fitted:,.4g} where the data average {seen:,.4g}, so do not "
+        "rely on their level. The usual cause is the tail of a wide random effect. Compare with a "
+        "Poisson or binomial fit with a sandwich, which needs no such distribution."
+    )
+    return [note] if max(fitted, seen) > _FAR * min(fitted, seen) + NOTHING else []
 
 
 def check_kind(fit: Fitted, kind: str) -> None:
@@ -183,23 +234,35 @@ def predict(
     f = quantity(fit, rows.size, eta, kind, count)
     known = ~np.isnan(f.value)
 
-    result = {kind: f.value}
+    result, notes = {kind: f.value}, [] if conditional else of_level(fit, kind)
+    notes += exposure.of_extrapolation(fit, rows, kind)
+    if options.keys() & {"exposure", "offset"} and (shared := sorted(exposure.shared(fit))):
+        notes.append(
+            f"The model also uses {listed(shared)} elsewhere, which exposure= and offset= do not "
+            "change. To change it everywhere, set its column in the new rows instead."
+        )
     if interval == "confidence":
         if not f.grad:
             raise InputError(f"The {family.name} family has no interval for its {kind}.")
-        se, reach = effect.errors(fit, f, delta(fit, f, rows.parts, eta, kind), alpha)
+        G = fit.gradient(f, rows.parts, eta)
+        G[~known | at_limit(fit, f, rows.size, eta, kind)] = np.nan
+        se, reach = effect.errors(fit, f, G, alpha)
         lower, upper = ends(fit, kind, rows.size, f.value, reach)
         result |= {"se": se, "lower": lower, "upper": upper}
+        notes += of_blanks(fit, G[known], lower[known], "predictions")
     elif interval == "prediction":
         known &= ~np.isnan(quantity(fit, rows.size, eta, "variance").value)
         lower, upper = _count_interval(fit, rows, eta, known, alpha, effect)
         expected = f.value * (rows.size if family.proportions else 1)
         result = {"mean": expected, "lower": lower, "upper": upper}
+        notes += of_blanks(fit, np.zeros((known.sum(), 0)), lower[known], "new counts")
     if not known.all():
-        warn(
+        notes.append(
             f"The data do not determine this for {np.sum(~known):,} of the new rows, or the model "
             "gives them a negative mean or variance. They are given as NaN."
         )
+    for note in notes:
+        warn(note)
     table = np.full((len(index), len(result)), np.nan)
     table[complete] = np.where(known, np.broadcast_arrays(*result.values()), np.nan).T
     frame = pd.DataFrame(table, index, list(result))
@@ -217,15 +280,22 @@ def _warn_of_interval(fit: Fitted, interval: str) -> None:
 
 
 def ends(fit: Fitted, kind: str, size: Values, value: Array, reach: Array) -> Array:
-    """An interval that is symmetric on the scale that suits the quantity, such as the link's."""
+    """An interval that is symmetric on the scale that suits the quantity, such as the link's.
+
+    For a truncated mean, that is the scale of its excess over a count of 1.
+    """
     suited = {"link": IDENTITY, "variance": LOG, "zero": LOGIT, "probability": LOGIT}
     link = suited.get(kind, fit.family.link)
     scale = 1.0 if kind in suited or fit.family.proportions else size
-    centre = link.predictor(value / scale)
+    least: Values = 0.0
+    if kind == "mean" and (zeros := zeros_of(fit.family)) and zeros.truncates:
+        least = 1 / size if fit.family.proportions else 1.0
+        scale = 1 - least if fit.family.proportions else scale
+    centre = link.predictor((value - least) / scale)
     slope = scale * link.inverse(Jet.variable("mean", centre)).grad["mean"]
     both = centre + np.array([[-1], [1]]) * np.where(reach == 0, 0, reach / slope)
     found = scale * link.value(both if link.unbounded or kind == "link" else np.maximum(both, 0))
-    return np.where(reach == 0, value, found)
+    return np.where(reach == 0, value, least + found)
 
 
 def _count_interval(

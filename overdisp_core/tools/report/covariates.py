@@ -9,8 +9,9 @@ import pandas as pd
 
 import overdisp_core as od
 from overdisp_core.design.build import Design
-from overdisp_core.inference import settings
-from overdisp_core.inference.means import Means, differences
+from overdisp_core.inference import nests, settings
+from overdisp_core.inference.contrasts import differences
+from overdisp_core.inference.means import Means
 from overdisp_core.result.fit import Fit, fitted_of
 from overdisp_core.result.table import LEVEL
 from overdisp_core.tools.report.analysis import Analysis
@@ -67,7 +68,7 @@ def compared(means: Means, fit: Fit) -> pd.DataFrame:
 
     Tukey's method allows for the number of pairs, and changes nothing if there is only one.
     """
-    table = differences(means, fitted_of(fit).family.link, "tukey", LEVEL)
+    table, _ = differences(means._compared, fitted_of(fit).family.link, "tukey", LEVEL)
     return table[["se", "p"]].assign(
         estimate=-table["difference"], lower=-table["upper"], upper=-table["lower"]
     )
@@ -100,16 +101,18 @@ def covariates(analysis: Analysis) -> list[Covariate]:
     names = list(dict.fromkeys(name for used, _ in every for name in used))
     levels = {k: frame[k].drop_duplicates().sort_values().tolist() for k in names}
     levels = {k: v for k, v in levels.items() if settings.is_factor(fitted, k) or len(v) <= 2}
-    held = {}
+    held, around = {}, nests.find(fitted, list(levels))
+    nested = {k for name, outer in around.items() if outer for k in (name, *outer)}
+    crossed = {k: v for k, v in levels.items() if k not in nested}
     # An average over all levels is undetermined if one of them is, and slow if they are many.
-    if analysis.base.not_estimable or math.prod(map(len, levels.values())) > _MOST_AVERAGED:
+    if analysis.base.not_estimable or math.prod(map(len, crossed.values())) > _MOST_AVERAGED:
         row = _typical_row(analysis.base)
-        held = {k: frame[k].iloc[[row]].tolist() for k in levels}
+        held = {k: frame[k].iloc[[row]].tolist() for k in crossed}
     found = []
     for name in names:
         own = [(used, columns) for used, columns in every if name in used]
         partners = dict.fromkeys(other for used, _ in own for other in used if other != name)
-        by = list(partners)[:_MOST_PARTNERS]
+        by = [other for other in partners if name not in around.get(other, ())][:_MOST_PARTNERS]
         at = {k: v for k, v in held.items() if k not in (name, *by)}
         at |= {k: _low_and_high(design, k) for k in by if k not in levels}
         if name in levels:

@@ -55,12 +55,14 @@ def effect(analysis: Analysis, covariate: Covariate) -> Effect:
 
 def _changes(covariate: Covariate, means: Means, fit: Fit) -> Iterator[Change]:
     table, fitted = means.table.index.to_frame(), means.table["mean"].to_numpy()
-    settings = len(table[covariate.by].drop_duplicates()) if covariate.by else 1
-    among = len(table) // settings
-    comparable = covariate.pair or (not covariate.numeric and 1 < among <= _MOST_COMPARED)
+    starts = np.flatnonzero(~table[covariate.by].duplicated()) if covariate.by else [0]
+    families = np.split(np.arange(len(table)), starts[1:])  # which differ in size, if nested
+    most = max(map(len, families))
+    comparable = most > 1 and (covariate.pair or (not covariate.numeric and most <= _MOST_COMPARED))
     intervals = compared(means, fit)[["estimate", "lower", "upper"]] if comparable else None
-    pairs = list(combinations(range(among), 2)) if comparable else []
-    for k, rows in enumerate(np.split(np.arange(len(table)), settings)):
+    pairs = [pair for rows in families for pair in combinations(rows, 2)] if comparable else []
+    for rows in families:
+        among = len(rows)
         setting = {other: cell(table[other].iloc[rows[0]]) for other in covariate.by}
         values, mean = table[covariate.name].iloc[rows].tolist(), fitted[rows]
         if np.count_nonzero(~np.isnan(mean)) < 2:
@@ -69,8 +71,7 @@ def _changes(covariate: Covariate, means: Means, fit: Fit) -> Iterator[Change]:
         i, j = (0, 1) if covariate.pair else (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
         size = []
         if intervals is not None and i != j:
-            place = k * len(pairs) + pairs.index((min(i, j), max(i, j)))
-            estimate, lower, upper = intervals.iloc[place]
+            estimate, lower, upper = intervals.iloc[pairs.index((rows[min(i, j)], rows[max(i, j)]))]
             forward = [estimate, lower, upper] if i < j else [-estimate, -upper, -lower]
             reported = on_scale(fit, forward)[1]
             size = list(reported) if np.isfinite(reported).all() else []

@@ -245,7 +245,7 @@ def _name(fit: Fitted, kind: str, rate: bool) -> str:
         return "zero probabilities" if kind == "zero" else f"{what} of the count part"
     if zeros is None:
         return what
-    return f"{what} of the counts above zero" if zeros.truncates else f"overall {what}"
+    return f"{what} of the counts above zero" if zeros.truncates else f"{what} (overall)"
 
 
 def _notes(fit: Fitted, variables: list[str], averaged: list[str]) -> list[str]:

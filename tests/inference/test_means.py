@@ -275,7 +275,7 @@ def test_a_control_may_be_a_combination():
         (lambda fit: od.margins(fit), "effects on the overall mean"),
         (lambda fit: od.margins(fit), "is a derivative"),
         (lambda fit: od.derived(fit, lambda b: b["x"]), "of the count part"),
-        (lambda fit: od.means(fit, "g").contrasts(), "Differences of overall means"),
+        (lambda fit: od.means(fit, "g").contrasts(), "Differences of means (overall)"),
         (lambda fit: od.means(fit, "g", kind="count").contrasts(), "of the count part"),
         (lambda fit: od.means(fit, "g", kind="zero").contrasts(), "of zero probabilities"),
     ],

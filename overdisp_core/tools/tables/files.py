@@ -43,7 +43,7 @@ def read_table(
         The decimal mark, ``"."`` or ``","``. The other one may then group thousands.
     encoding
         The encoding of a text file with no byte-order mark, such as ``"cp1250"``; or of an R,
-        SPSS or SAS file that does not record the right one.
+        SPSS, SAS or older Stata file that does not record the right one.
     header
         The line or spreadsheet row that holds the column names, counting from 1.
     sheet

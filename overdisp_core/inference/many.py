@@ -71,7 +71,10 @@ class Many(Table):
         )
         self._df = found.df
         self.pvalues = 2 * special.stdtr(self._df, -(self.params / self.bse).abs())
-        extra = {"dispersion": self.dispersion, "log-likelihood": self.llf}
+        extra = {
+            "dispersion": self.dispersion,
+            "log-likelihood": self.llf if model.has_likelihood else None,
+        }
         table = pd.concat([self.params, self.bse.rename(columns="se({})".format)], axis=1)
         table = table.assign(
             **{k: v for k, v in extra.items() if v is not None and v.notna().any()}
@@ -98,7 +101,7 @@ def _notes(found: Summary) -> tuple[list[str], list[str]]:
     ranked = sorted(counts, key=lambda key: (not key[1], -counts[key]))
     failed, notes = int((~found.converged).sum()), {}
     if failed:
-        notes[f"{failed:,} fits did not converge."] = True
+        notes[f"{failed:,} fits did not converge, or had no rows."] = True
     for note, is_warning in ranked[:_MOST_NOTES]:
         count = counts[note, is_warning]
         notes[note if count == len(found.findings) else f"In {count:,} of the fits: {note}"] = (
@@ -151,7 +154,8 @@ def fit_many(
         The covariates.
     responses : table, 2-D array or list of column names
         One column a response, with its rows in the order of ``data``. A gap drops that row for
-        that response only; centres and knots are those of all the rows.
+        that response only; centres and knots are those of all the rows, and so is a factor's
+        reference level. If a response has no row in that level, its contrasts with it are NaN.
     family, method, **options
         As for :func:`fit`.
     n_jobs : int, optional

@@ -63,7 +63,7 @@ def valid_test(pair: Nesting) -> Verdict:
             return _referred(pair, *_CRITERIA[statistic](pair))
         if not pair.boundary:
             return _wald(pair)
-    note = "This method has no test of the mean and the dispersion together: change one at a time."
+    note = "This method has no test of that change. Change the mean or the dispersion, not both."
     return Verdict("", np.nan, np.nan, (note,))
 
 

@@ -2,7 +2,8 @@
 
 Each is a subclass of `Model`. Its file gives its estimating equation, with the label that the
 equation has in the book and its number in the source; how it is solved; the covariance of its
-estimates; and the tests that hold their level.
+estimates; and the tests that hold their level. A label begins with a word from the name of its
+chapter's file: eq-estimating-moments is in book/foundations/estimating_dispersion.md.
 """
 
 from ..models.family import Family

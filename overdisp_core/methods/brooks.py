@@ -33,7 +33,7 @@ class Brooks(QuasiLikelihood):
     method = "ql-ml"
     phrase = "quasi-likelihood with a maximum-likelihood dispersion"
     dispersion_by = "maximum likelihood"
-    has_likelihood = True
+    has_likelihood = has_criterion = True
     corrected = Model.corrected
     dispersion_covs = Model.dispersion_covs
 

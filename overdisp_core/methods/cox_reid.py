@@ -1,6 +1,6 @@
 """Cox and Reid's (1987) adjustment of the likelihood for the estimation of the mean.
 
-The dispersion maximises ℓ - ½ log det J, where J is the information in the coefficients of the
+The dispersion maximises ℓ - ½ log det A, where A is the information in the coefficients of the
 mean: eq-estimating-cox-reid in the book. For normal data this is REML. There are two estimators,
 because there are two informations. `ByLeverage` takes the expected one at fixed means, and
 `AdjustedProfile` the observed one, with the means refitted at each dispersion.
@@ -12,9 +12,9 @@ because there are two informations. `ByLeverage` takes the expected one at fixed
 >>> y, mu = plates["colonies"], fit.fittedvalues.to_numpy()
 >>> X = np.column_stack([np.ones(18), np.log(plates["dose"] + 10)])
 >>> def minus_adjusted(alpha):
-...     J = X.T * (mu / (1 + alpha * mu)) @ X
+...     A = X.T * (mu / (1 + alpha * mu)) @ X
 ...     ell = stats.nbinom.logpmf(y, 1 / alpha, 1 / (1 + alpha * mu)).sum()
-...     return np.log(np.linalg.det(J)) / 2 - ell
+...     return np.log(np.linalg.det(A)) / 2 - ell
 >>> by_hand = optimize.minimize_scalar(minus_adjusted, bounds=(0.01, 1)).x
 >>> print(f"{by_hand:.4f} {fit.dispersion:.4f}")
 0.0934 0.0934
@@ -43,14 +43,14 @@ from .model import Comparison, Statistic
 
 
 def half_log_det(problem: Problem, hess: Array) -> Array:
-    """½ log det J, from the Hessian of ℓ."""
-    J = -hess[:, problem.blocks["mean"], problem.blocks["mean"]]
-    sign, log_det = np.linalg.slogdet(np.nan_to_num(J))
-    return np.where((sign > 0) & np.isfinite(J).all(axis=(1, 2)), log_det / 2, np.nan)
+    """½ log det A, from the Hessian of ℓ."""
+    A = -hess[:, problem.blocks["mean"], problem.blocks["mean"]]
+    sign, log_det = np.linalg.slogdet(np.nan_to_num(A))
+    return np.where((sign > 0) & np.isfinite(A).all(axis=(1, 2)), log_det / 2, np.nan)
 
 
 def adjusted_log_density(family: Family, data: Rows, eta: Eta) -> Jet:
-    """log f + ½ h log V. With J = X'WX, the derivative of -½ log det J is ½ Σ h ∂ log V."""
+    """log f + ½ h log V. With A = X'WX, the derivative of -½ log det A is ½ Σ h ∂ log V."""
     f = log_density(family, BARRIERS[-1], data, eta)
     if np.all(data.c == 1):
         return f

@@ -1,7 +1,8 @@
 """The covariance of a dispersion that solves Σ a{s - c - b(y - μ)/V} = 0, with s = (y - μ)²/V.
 
 It is the sandwich A⁻¹BA⁻¹, where -A is the expected derivative of the equations and B is their
-variance: eq-estimating-variance in the book. The two formulas differ in the variance of s.
+variance. The book derives the case of one dispersion with b = 0 and known means, as
+eq-estimating-variance. The two formulas here differ in the variance of s.
 """
 
 from __future__ import annotations

@@ -128,7 +128,7 @@ class ExtendedQuasiLikelihood(PseudoLikelihood):
 class DevianceMoments(ExtendedQuasiLikelihood, Moments):
     """The moment method with the scaled deviance for X²: Hinde and Demétrio, section 2.1.2."""
 
-    default_correction = "none"
+    default_correction, has_criterion = "none", False
     can_refit = Model.can_refit
 
     def square(self, data: Rows, eta: Eta) -> Jet:

@@ -104,7 +104,7 @@ class MaximumLikelihood(Model):
     method = "ml"
     phrase = "maximum likelihood"
     default_cov = "observed"
-    has_likelihood = joint = True
+    has_likelihood = has_criterion = joint = True
 
     @classmethod
     def can_fit(cls, family: Family) -> bool:

@@ -58,8 +58,8 @@ class Model:
     default_correction: ClassVar[str] = "none"
     default_cov: ClassVar[str] = "expected"
     has_likelihood: ClassVar[bool] = False
-    has_criterion: ClassVar[bool] = True
-    """Whether the dispersion maximises something, and so has a profile."""
+    has_criterion: ClassVar[bool] = False
+    """Whether the dispersion maximises something like a log-likelihood, and so has a profile."""
     joint: ClassVar[bool] = False
     """Whether the mean and the dispersion come from one criterion, and share a covariance."""
     one_equation: ClassVar[bool] = False

@@ -45,7 +45,7 @@ class Moments(QuasiLikelihood):
     phrase = "the method of moments"
     dispersion_by = "moments"
     default_correction = small_sample_correction = "df"
-    has_criterion, one_equation = False, True
+    one_equation = True
 
     def square(self, data: Rows, eta: Eta) -> Jet:
         """s = (y - μ)²/V."""

@@ -44,7 +44,7 @@ def pseudo_likelihood(family: Family, data: Rows, eta: Eta) -> Jet:
 class PseudoLikelihood(QuasiLikelihood):
     method = "pl"
     phrase = dispersion_by = "pseudo-likelihood"
-    normal_criterion = True
+    has_criterion = normal_criterion = True
     test_of_dispersion = (Statistic.PSEUDO_LIKELIHOOD,)
 
     def criterion(self, data: Rows, eta: Eta) -> Jet:

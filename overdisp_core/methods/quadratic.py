@@ -3,7 +3,7 @@
 With e = y - μ, the dispersion solves Σ (∂V/∂α)(e² - V - be)/τ = 0: eq-estimating-quadratic in the
 book. Here b = κ₃/V is the regression of e² on e, and τ = κ₄ + 2V² - κ₃²/V is the variance that it
 leaves. The cumulants are the negative binomial's or the beta-binomial's. If they are wrong, only
-efficiency is lost.
+efficiency is lost. So that no row outweighs the rest, τ is kept above V²/4.
 
 >>> import overdisp_core as od
 >>> from scipy import optimize
@@ -39,7 +39,6 @@ class Quadratic(QuasiLikelihood):
     method = "quadratic"
     phrase = "the optimal quadratic estimating equation"
     dispersion_by = "the optimal quadratic equation"
-    has_criterion = False
     test_of_dispersion = (Statistic.WALD,)
 
     def b_and_tau(self, size: Array, eta: Eta) -> tuple[Array, Array]:

@@ -103,16 +103,20 @@ class Finished:
     @property
     def converged(self) -> Array:
         """With no finite covariance, the search ended at a point that is not a maximum."""
-        stopped = self.batch.solution.converged
+        stopped = self.batch.solution.converged & self.present.any(axis=1)
         if not (self.full and stopped.any()):
             return stopped
         return stopped & np.isfinite(self.covariance.model_based).all(axis=(1, 2))
 
     @cached_property
+    def present(self) -> Array:
+        """For each replicate, the rows that have no gap."""
+        return self.stack.data.weights > 0 if self.full else np.ones((1, 1), bool)
+
+    @cached_property
     def readings(self) -> dict[str, list[Reading]]:
-        present = self.stack.data.weights > 0 if self.full else np.ones((1, 1), bool)
         readers = (
-            Reader(self.batch, self.design, name, lambda: self.covariance.model_based, present)
+            Reader(self.batch, self.design, name, lambda: self.covariance.model_based, self.present)
             for name in self.batch.bases
         )
         return {reader.name: list(reader.readings()) for reader in readers}
@@ -153,8 +157,8 @@ class Finished:
         binds = np.zeros(len(self.batch.replicates), bool)
         if self.batch.model.has_likelihood:
             for slack in self.family.slack(self.design.size, self._jets):
-                scale = 1 if self.family.proportions else slack.value.max(axis=1)
-                binds |= slack.value.min(axis=1) <= _TOUCHING * scale
+                scale = 1 if self.family.proportions else slack.value.max(axis=1, keepdims=True)
+                binds |= ((slack.value <= _TOUCHING * scale) & self.present).any(axis=1)
         return binds
 
     @property

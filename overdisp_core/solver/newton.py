@@ -43,6 +43,7 @@ class Solution(Stacked):
 
 def newton_step(grad: Array, hess: Array, free: Array) -> tuple[Array, Array]:
     """The step and its decrement. Where the surface is not concave, the step still goes up."""
+    free = free & ((grad != 0) | (hess.diagonal(0, 1, 2) != 0))  # no row may bear on a coefficient
     information, scale = standardise(-hess, free)
     g = np.where(free, grad * scale, 0.0)
     step = solve_upward(information, g)

@@ -117,6 +117,24 @@ def test_gaps_can_leave_no_degrees_of_freedom_or_no_row_of_a_level():
     assert_allclose(many.params.loc["no c"], [*alone.params, np.nan])
 
 
+def test_a_response_with_no_rows_has_no_fit():
+    responses = pd.DataFrame({"a": [1, 5, 2, 9], "empty": np.nan})
+    many = od.fit_many("~ 1", {"x": range(4)}, responses, "quasipoisson")
+    assert many.converged.tolist() == [True, False]
+    assert "log-likelihood" not in many.table
+
+
+@pytest.mark.parametrize("family", ["poisson", "nb2"])
+@pytest.mark.parametrize("level", ["a", "b"])
+def test_a_hurdle_with_a_level_of_zeros_has_the_truncated_fit_of_the_rest(family, level):
+    rows = od.load("seizures").assign(g=lambda d: np.resize(list("abc"), len(d)))
+    rows["y"] = rows["y1"].where(rows["g"] != level, 0)
+    fit = od.fit("y ~ g + log(baseline)", rows, family, hurdle="~ g")
+    rest = od.fit("y ~ g + log(baseline)", rows[rows["y"] > 0], family, truncated=True)
+    assert fit.tidy().iloc[-1].tolist() == pytest.approx(rest.tidy().iloc[-1].tolist(), rel=1e-4)
+    assert "separation" in fit.flags
+
+
 def test_a_boundary_is_noted_without_a_warning():
     responses = pd.DataFrame({"a": [5, 6] * 20, "b": [1, 30] * 20})
     with warnings.catch_warnings(action="error"):

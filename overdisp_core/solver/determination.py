@@ -128,7 +128,7 @@ class Reader:
         known, some = (part.X, used) if used.any() else (np.eye(len(kept))[kept & firm], ALL)
         lost = ~find_basis(known, some, whole.kept).determined
         if lost.any():
-            findings.append(self._why_lost(which, names[lost], rows, bool(drift.any())))
+            findings.append(self._why_lost(which, names[lost], rows, used, drift))
         null = find_basis(known, some).null
         return Reading(which, kept & ~lost, used, drift, null, findings)
 
@@ -141,7 +141,9 @@ class Reader:
     def _terms(self, names: Array) -> tuple[str, ...]:
         return tuple(name if self.name == "mean" else f"{self.name}: {name}" for name in names)
 
-    def _why_lost(self, which: Array, names: Array, rows: int, far: bool) -> Finding:
+    def _why_lost(
+        self, which: Array, names: Array, rows: int, used: Array, drift: Array
+    ) -> Finding:
         family = self.batch.model.family
         parameter = family.parameter(self.name)
         if rows == 0:
@@ -157,10 +159,16 @@ class Reader:
             )
             where = " in the zero part" if parameter else ""
             note = f"No finite estimate exists for {listed(names)}{where}: {why}."
-            if set(self.design.part(self.name).names) != {"Intercept"}:
+            binary = family.proportions or parameter is not None  # then a term can part every row
+            if set(names) != {"Intercept"} and (used.any() or binary):
                 note += " Merge levels or drop a term to avoid this."
+            elif family.mean_may_drift and parameter is None and not used.any():
+                note += (
+                    " The fit is a limit of the family, as the log-series distribution is of the "
+                    "truncated negative binomial. Report its fitted means, or try another family."
+                )
             return Finding(which, note, "separation", self._terms(names))
-        if far:
+        if drift.any():
             note = (
                 f"{parameter.symbol} is on the boundary in {rows:,} rows, so its model has no "
                 f"finite estimate of {listed(names)}."

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from samples import ANALYSES, options_for, sample
+from scipy import optimize, stats
 
 import overdisp_core as od
 from overdisp_core.result.fit import fitted_of
@@ -133,6 +134,20 @@ def test_a_hurdle_with_a_level_of_zeros_has_the_truncated_fit_of_the_rest(family
     rest = od.fit("y ~ g + log(baseline)", rows[rows["y"] > 0], family, truncated=True)
     assert fit.tidy().iloc[-1].tolist() == pytest.approx(rest.tidy().iloc[-1].tolist(), rel=1e-4)
     assert "separation" in fit.flags
+
+
+@pytest.mark.parametrize("right", ["1", "x"])
+def test_no_term_is_blamed_where_dropping_one_cannot_help(right):
+    y = np.repeat([1, 2, 3, 5, 12, 40, 150], [60, 12, 5, 3, 2, 1, 1])
+    rows = {"y": y, "x": np.resize([0, 1], len(y))}
+    limit = od.fit(f"y ~ {right}", rows, "nb2", truncated=True)
+    assert "log-series" in " ".join(str(limit).split())
+    if right == "1":
+        best = optimize.minimize_scalar(lambda p: -stats.logser.logpmf(y, p).sum(), bounds=(0, 1))
+        assert limit.llf == pytest.approx(-best.fun, abs=1e-4)
+    for fit in (limit, od.fit(f"y ~ {right}", rows | {"y": 0 * y})):
+        assert "separation" in fit.flags
+        assert "Merge" not in str(fit)
 
 
 def test_a_boundary_is_noted_without_a_warning():

@@ -13,7 +13,7 @@ from .methods.eql import EQL
 from .methods.model import Model
 from .models.family import Family
 from .models.mixtures import SharedEffect
-from .options import check_observable, specify
+from .options import check_observable, naming_other_tools, specify
 from .result.estimates import estimate
 from .result.fit import Fit
 from .result.fitted import Fitted
@@ -23,6 +23,7 @@ from .solver.stack import Stack
 _READING = RLock()  # pandas swaps the warning filters as it converts types: one thread at a time
 
 
+@naming_other_tools
 def fit(
     formula: str,
     data: Any,

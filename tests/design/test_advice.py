@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import overdisp_core as od
-from overdisp_core.options import naming_other_tools
 
 ROWS = pd.DataFrame(
     {
@@ -53,7 +52,7 @@ def test_a_refusal_names_the_tool(terms, options, tool):
 )
 def test_another_tools_option_names_that_tool(overdisp, name, value, tool):
     with pytest.raises(od.InputError, match=tool):
-        naming_other_tools(od.fit)("y ~ x", ROWS, **{name: value})
+        od.fit("y ~ x", ROWS, **{name: value})
     for command in (["fit"], ["report", "-o", "page.html"]):
         assert tool in overdisp(*command, "rows.csv", "y ~ x", f"--{name}", value)[2]
 
@@ -61,7 +60,7 @@ def test_another_tools_option_names_that_tool(overdisp, name, value, tool):
 @pytest.mark.parametrize("options", [{"clusters": "id"}, {"random_state": 1}])
 def test_any_other_unknown_keyword_is_a_type_error(options):
     with pytest.raises(TypeError, match="unexpected keyword"):
-        naming_other_tools(od.fit)("y ~ x", ROWS, **options)
+        od.fit("y ~ x", ROWS, **options)
 
 
 @pytest.mark.parametrize(

@@ -209,6 +209,10 @@ def mites() -> Results:
     yield from ratio("mean", top.at[0], top.se[0], label="mean")
     ends = profile_interval(model.profile, 0.01, top.at[1], 10)
     yield from named("alpha.leaves", ["lower", "upper"], ends)
+    # The null value α = 0 is on the boundary, so the tail of χ² is halved (Self and Liang, 1987).
+    y = paul_zaihra.sample("embryos")
+    litters = Counts(np.ones((len(y), 1)), y)
+    yield "litters_p", stats.chi2.sf(2 * (litters.maximum().value - litters.profile(0)), 1) / 2
 
 
 def teratology() -> Results:

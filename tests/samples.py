@@ -74,6 +74,11 @@ def sample(proportions, seed=0, n=60):
     return table.assign(y=rng.poisson(np.exp(1.3 + eta)))
 
 
+def repeated(table):
+    """Each row as many times as its frequency w."""
+    return table.loc[table.index.repeat(table["w"])].reset_index(drop=True)
+
+
 def options_for(name):
     options = ANALYSES[name]
     return options | ({"trials": "m"} if options["family"].proportions else {})

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from samples import near
+from samples import near, repeated, sample
+from scipy import stats
 
 import overdisp_core as od
 
@@ -31,3 +32,16 @@ def test_the_added_variables_slope_tells_which_variance_is_right():
 def test_the_added_variables_test_holds_its_level():
     found = [od.added_variable(od.fit("y ~ x", counts(k, 2, 400), "nb2"), "x") for k in range(200)]
     assert np.std([each.slope / each.se for each in found]) == near(1, 0.15)
+
+
+def test_the_added_variable_for_a_poisson_mean_by_hand():
+    """r² has variance 2 + 1/μ, and estimating μ removes the 1/μ that all the rows share."""
+    table = sample(False).eval("z = x + 1")
+    found = od.added_variable(od.fit("y ~ 1", table, weights="w"), table["z"])
+    y, z = (repeated(table)[name] for name in "yz")
+    n, mu = len(y), y.mean()
+    squares = (y - mu) ** 2 / mu / (1 - 1 / n) - 1
+    slope = z @ squares / (z @ z)
+    se = np.sqrt((2 + 1 / mu) * (z @ z) - z.sum() ** 2 / (n * mu)) / (z @ z)
+    assert (found.slope, found.se) == near((slope, se), 1e-6)
+    assert np.log(found.pvalue) == near(np.log(2) + stats.norm.logsf(slope / se), 1e-6)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import near, public, sample
+from samples import mixed, near, public, sample
 from scipy import stats
 
 import overdisp_core as od
@@ -63,3 +63,33 @@ def test_dispersion_models_are_compared_by_the_methods_own_criterion(method):
     row = od.anova(small, large).table.iloc[0]
     assert (row["df"], row["statistic"]) == (3, near(2 * (large.quasi_llf - small.quasi_llf)))
     assert row["p"] == near(stats.chi2.sf(row["adjusted"], 3))
+
+
+@pytest.mark.parametrize("method", ["ml", "pl"])
+def test_corrected_criteria_cannot_compare_means(method):
+    fit = od.fit("y ~ x", COUNTS, "nb2", method, correction="leverage")
+    with pytest.raises(od.InputError, match="without a correction"):
+        od.anova(fit, dispersion="refit")
+
+
+def test_weights_give_the_change_in_the_weighted_binomial_deviance():
+    table = sample(True)
+    fit = od.fit("y ~ x", table, "betabinomial", "moments", trials="m")
+    y, m = table["y"], table["m"]
+    w = 1 / (1 + fit.dispersion * (m - 1))
+    gain = stats.binom.logpmf(y, m, fit.fittedvalues) - stats.binom.logpmf(y, m, w @ y / (w @ m))
+    change = 2 * w @ gain
+    assert od.anova(fit, dispersion="weights").table.loc["x", "statistic"] == near(change)
+
+
+def test_a_dispersion_of_zero_is_on_the_boundary():
+    small, large = (od.fit("y ~ x", COUNTS[:30], "nb2", dispersion=held) for held in (0, None))
+    expected = stats.chi2.sf(2 * (large.llf - small.llf), 1) / 2
+    assert od.anova(small, large).table["p"].item() == near(expected)
+
+
+def test_holding_the_dispersion_leaves_the_zeros_free():
+    d, options = mixed(), {"family": "nb2", "zero": "~ 1"}
+    large = od.fit("y0 ~ x", d, **options)
+    small = od.fit("y0 ~ 1", d, dispersion=large.dispersion, **options)
+    assert od.anova(large).table.loc["x", "statistic"] == near(2 * (large.llf - small.llf), 1e-6)

@@ -34,3 +34,12 @@ def test_one_empty_response_does_not_spoil_the_others(options):
     many = od.fit_many("~ x", d, ["y", "none", "gaps"], **options)
     assert_allclose(many.bse.loc["y"], od.fit("y ~ x", d, **options).bse, rtol=1e-6)
     assert many.params[1:].isna().all(axis=None)
+
+
+def test_with_frequencies_and_gaps_each_response_keeps_its_own_t_interval():
+    table = COUNTS.assign(gaps=2 * COUNTS["y"].where(COUNTS.index > 39), large=3 * COUNTS["y"])
+    names, options = ["large", "y", "gaps"], {"family": "quasipoisson", "weights": "w"}
+    ends = od.fit_many("~ x", table, names, **options).conf_int()
+    for name in names:
+        alone = od.fit(f"{name} ~ x", table.dropna(subset=name), **options)
+        assert_allclose(ends.loc[name].unstack(0), alone.conf_int())

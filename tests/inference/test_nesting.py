@@ -52,3 +52,18 @@ def test_models_that_are_not_nested_are_refused(small, large, test):
     fits = od.fit("y0 ~ x", mixed(), **small), od.fit("y0 ~ x + z", mixed(), **large)
     with pytest.raises(od.InputError, match=r"not nested|one family"):
         test(*fits)
+
+
+def test_fits_with_different_frequencies_are_refused():
+    with pytest.raises(od.InputError, match="same responses"):
+        od.lr_test(od.fit("y ~ 1", mixed()), od.fit("y ~ x", mixed(), weights="w"))
+
+
+def test_an_exposure_is_the_offset_of_its_logarithm():
+    small, large = od.fit("y ~ 1", mixed(), exposure="t"), od.fit("y ~ x", mixed(), offset="lt")
+    assert od.lr_test(small, large).statistic == near(2 * (large.llf - small.llf))
+
+
+def test_an_aliased_column_adds_no_degree_of_freedom():
+    small, large = (od.fit(f, mixed()) for f in ("y ~ 1", "y ~ x + I(2 * x)"))
+    assert od.lr_test(small, large).df == 1

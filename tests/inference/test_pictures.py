@@ -5,7 +5,7 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from samples import F, sample
+from samples import F, near, repeated, sample
 from scipy import stats
 
 import overdisp_core as od
@@ -44,3 +44,39 @@ def test_every_picture_is_drawn_with_labels_that_stay_text():
         assert ax.get_xlabel()
         assert ax.get_ylabel()
         ax.figure.savefig(io.BytesIO())
+
+
+def test_a_rootograms_wide_bars_count_each_row_by_its_frequency():
+    fit = od.fit("y ~ 1", {"y": [98, 100, 101], "w": [1, 2, 4]}, weights="w")
+    bar = od.rootogram(fit).table.loc[100]
+    assert bar["observed"] == 6
+    assert bar["expected"] == near(7 * stats.poisson.pmf([100, 101], fit.fittedvalues[0]).sum())
+
+
+def test_convexity_counts_each_row_by_its_frequency():
+    curve = od.convexity(od.fit("y ~ 1", COUNTS, weights="w"), 5, seed=1).table
+    y = repeated(COUNTS)["y"].to_numpy()
+    ratios = stats.poisson.pmf(y, curve[["mean"]]) / stats.poisson.pmf(y, y.mean())
+    assert_allclose(curve["C"], ratios.mean(axis=1))
+
+
+def test_the_observed_variance_of_a_group_is_its_sample_variance():
+    table = od.mean_variance(od.fit("y ~ g", COUNTS, weights="w")).table
+    groups = repeated(COUNTS).groupby("g")["y"].agg(["mean", "var", "size"]).sort_values("mean")
+    assert_allclose(table[["mean", "observed", "n"]], groups)
+
+
+def test_residuals_by_size_are_the_binomials_and_the_line_is_the_fits():
+    fit = od.fit("y ~ 1", LITTERS, "betabinomial", trials="m")
+    table, y, m = od.residuals_by_size(fit, bins=20).table, LITTERS["y"], LITTERS["m"]
+    pi = y.sum() / m.sum()
+    squares = (y - m * pi) ** 2 / (m * pi * (1 - pi))
+    assert_allclose(table["observed"], squares.groupby(m).mean())
+    assert_allclose(table["model"], 1 + fit.dispersion * (table["size"] - 1))
+
+
+def test_the_least_and_greatest_of_39_curves_make_the_convexity_band(monkeypatch):
+    curves = np.arange(1.0, 40)[:, None] * np.ones(41)
+    monkeypatch.setattr("overdisp_core.inference.mixing.run_random", lambda *_: [curves])
+    table = od.convexity(od.fit("y ~ 1", COUNTS), 39).table
+    assert_allclose(table[["lower", "upper"]], [[1, 39]] * 41)

@@ -3,7 +3,7 @@
 import pytest
 from by_hand import direct_maximum, matrix
 from numpy.testing import assert_allclose
-from samples import sample
+from samples import near, sample
 from scipy import stats
 
 import overdisp_core as od
@@ -18,3 +18,14 @@ def test_brooks_method_solves_one_equation_of_each_kind():
         lambda k: stats.betabinom.logpmf(y, m, k * pi, k - k * pi).sum(), [3.0]
     )
     assert (rho, fit.llf) == pytest.approx((1 / (1 + k[0]), value), rel=1e-5)
+
+
+def test_means_are_compared_by_the_weighted_deviance_and_not_by_the_likelihood():
+    table, options = sample(True), {"family": "betabinomial", "method": "ql-ml", "trials": "m"}
+    fit, y, m = od.fit("y ~ x", table, **options), table["y"], table["m"]
+    weight = 1 / (1 + fit.dispersion * (m - 1))
+    large, small = (
+        weight @ stats.binom.logpmf(y, m, pi)
+        for pi in (fit.fittedvalues, weight @ y / (weight @ m))
+    )
+    assert od.anova(fit).table.loc["x", "p"] == near(stats.chi2.sf(2 * (large - small), 1))

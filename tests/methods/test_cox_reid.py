@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize
+from samples import mixed, near, sample
+from scipy import optimize, stats
 
 import overdisp_core as od
 
@@ -37,3 +38,33 @@ def test_cox_reid_removes_most_of_the_bias_of_rho():
         for c in ("none", "leverage")
     )
     assert abs(adjusted - 0.2) < abs(plain - 0.2) / 3
+
+
+def test_the_log_likelihood_is_reported_without_the_adjustment():
+    plates = od.load("salmonella")
+    fit = od.fit(SALMONELLA, plates, "nb2", correction="leverage")
+    k, mu = 1 / fit.dispersion, fit.fittedvalues
+    assert fit.llf == near(stats.nbinom.logpmf(plates["colonies"], k, k / (k + mu)).sum(), 1e-8)
+
+
+def test_the_dispersions_error_is_from_the_curvature_of_the_adjusted_profile():
+    y = od.load("salmonella")["colonies"][:6]
+    fit, mu, h = od.fit("y ~ 1", {"y": y}, "nb2", small_sample=True), y.mean(), 1e-5
+
+    def adjusted(alpha):
+        ell = stats.nbinom.logpmf(y, 1 / alpha, 1 / (1 + alpha * mu)).sum()
+        return ell - np.log(6 * mu / (1 + alpha * mu)) / 2
+
+    below, at, above = (adjusted(fit.dispersion + step) for step in (-h, 0, h))
+    assert fit.dispersion_se == near(h / np.sqrt(2 * at - below - above), 1e-3)
+
+
+def test_a_corrected_fit_is_not_at_the_maximum_so_has_no_likelihood_ratio():
+    options = {"trials": "m", "correction": "leverage", "dispersion": "~ x"}
+    fit = od.fit("y ~ x", sample(True), "betabinomial", **options)
+    assert od.anova(fit).table.loc["x", "p"] == near(2 * stats.norm.sf(fit.tvalues["x"]))
+
+
+def test_a_term_for_the_zeros_is_not_tested_by_the_adjusted_likelihood():
+    fit = od.fit("y0 ~ 1", mixed()[:60], "nb2", hurdle="~ x", small_sample=True)
+    assert "Wald" in od.anova(fit, part="zero").table

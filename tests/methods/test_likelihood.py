@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from by_hand import direct_maximum
 from numpy.testing import assert_allclose
-from samples import F, sample
-from scipy import special
+from samples import F, near, sample
+from scipy import special, stats
 
 import overdisp_core as od
 
@@ -60,3 +60,10 @@ def test_the_shortcut_for_many_rows_changes_nothing(family):
     small = od.fit("y ~ x + g", table, family, weights=times)
     assert_allclose([*large.params, large.dispersion], [*small.params, small.dispersion], rtol=1e-7)
     assert_allclose(large.bse, small.bse, rtol=1e-7)
+
+
+def test_a_dispersion_that_would_pin_the_mean_is_refitted_for_the_test():
+    table, options = sample(True), {"family": "betabinomial", "trials": "m", "dispersion": "~ x"}
+    small, large = (od.fit(formula, table, **options) for formula in ("y ~ 1", "y ~ x"))
+    expected = stats.chi2.sf(2 * (large.llf - small.llf), 1)
+    assert od.anova(large).table.loc["x", "p"] == near(expected)

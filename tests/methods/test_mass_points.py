@@ -58,3 +58,25 @@ def test_mass_points_say_that_their_errors_are_too_small():
     fit = od.fit("Days ~ Eth + Sex", public("quine"), od.families.PoissonNPML(points=3))
     for result in (fit, od.ratios(fit), od.wald_test(fit), od.margins(fit), od.compare(fit)):
         assert "od.bootstrap" in str(result)
+
+
+def test_the_gradient_function_counts_each_row_by_its_frequency():
+    leaves = od.load("mites")
+    fit = od.fit("mites ~ 1", leaves, F.PoissonNPML(points=2), weights="leaves")
+    mixing = od.mixing_distribution(fit)
+
+    def given(z):
+        return stats.poisson.pmf(leaves["mites"], np.exp(fit.params.item() + z))
+
+    f = mixing.table["probability"] @ np.array([given(z) for z in mixing.table["point"]])
+    expected = [leaves["leaves"] @ (given(z) / f - 1) for z in mixing.gradient.index]
+    assert_allclose(mixing.gradient, expected, atol=1e-6)
+
+
+def test_posterior_probabilities_follow_bayes_rule_in_the_order_of_the_points():
+    y = np.array([0, 1, 1, 2, 9, 11, 12, 10, 13, 8, 40, 44])
+    fit = od.fit("y ~ 1", {"y": y}, F.PoissonNPML(points=3))
+    mixing = od.mixing_distribution(fit)
+    z, p = mixing.table[["point", "probability"]].to_numpy().T
+    joint = p * stats.poisson.pmf(y[:, None], np.exp(fit.params.item() + z))
+    assert_allclose(mixing.posterior, joint / joint.sum(axis=1, keepdims=True), atol=1e-8)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import F, mixed
+from samples import F, mixed, near, sample
 from scipy import optimize, special, stats
 
 import overdisp_core as od
@@ -40,3 +40,15 @@ def test_an_exponent_that_the_design_cannot_show_is_held():
     with pytest.warns(od.OverdispWarning, match="same number of trials"):
         fit = od.fit("s ~ x", mixed().assign(m=30), family, trials="m")
     assert (fit.flags, fit.dispersion_table().loc["δ₁", "estimate"]) == (("unidentified",), 1)
+
+
+def test_the_criterion_is_the_normal_log_likelihood():
+    d = sample(False)
+    fit = od.fit("y ~ x", d, "nb2", "pl")
+    null = od.fit("y ~ 1", d, "nb2", "pl", dispersion=fit.dispersion)
+    large, small = (
+        stats.norm.logpdf(d["y"], mu, np.sqrt(mu + fit.dispersion * mu**2)).sum()
+        for mu in (fit.fittedvalues, null.fittedvalues)
+    )
+    assert fit.quasi_llf == near(large, 1e-8)
+    assert od.anova(fit).table.loc["x", "statistic"] == near(2 * (large - small))

@@ -39,3 +39,19 @@ def test_the_quadratic_equation_is_more_efficient_than_pseudo_likelihood():
     spread = {m: od.fit_many("~ x", d, y, "nb2", m).dispersion for m in ("quadratic", "pl")}
     assert spread["quadratic"].std() < spread["pl"].std()
     assert spread["quadratic"].mean() == near(1, 0.05)
+
+
+def test_the_correction_shrinks_the_target_of_each_square():
+    d = mixed()[:30]
+    fit = od.fit("y ~ x", d, "nb2", "quadratic", correction="df")
+    mu, a = fit.fittedvalues, fit.dispersion
+    e = d["y"] - mu
+    terms = (e**2 - 28 / 30 * mu * (1 + a * mu) - (1 + 2 * a * mu) * e) / (1 + a * mu) ** 2
+    assert terms.sum() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_term_for_the_dispersion_has_walds_test():
+    fit = od.fit("y ~ x", mixed(), "nb2", "quadratic", dispersion="~ half")
+    row = fit.tidy("dispersion").loc["half"]
+    expected = 2 * stats.norm.sf(abs(row["estimate"] / row["se"]))
+    assert od.anova(fit, part="dispersion").table.loc["half", "p"] == near(expected)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from by_hand import matrix
 from numpy.testing import assert_allclose
-from samples import F, sample
-from scipy import special
+from samples import F, assert_same_fit, near, repeated, sample
+from scipy import integrate, special, stats
 
 import overdisp_core as od
 
@@ -77,3 +77,44 @@ def test_one_mean_cannot_separate_two_variance_parameters(family, method):
     with pytest.warns(od.OverdispWarning, match="same mean"):
         fit = od.fit("mites ~ 1", od.load("mites"), family, method, weights="leaves")
     assert fit.flags == ("unidentified",)
+
+
+@pytest.mark.parametrize("correction", ["df", "leverage"])
+def test_a_correction_counts_each_row_by_its_frequency(correction):
+    table, options = sample(False), {"family": "nb2", "method": "pl", "correction": correction}
+    weighted = od.fit("y ~ x", table, weights="w", **options)
+    assert_same_fit(weighted, od.fit("y ~ x", repeated(table), **options))
+
+
+def test_a_small_sample_takes_the_leverage_correction():
+    model = "y ~ x", sample(False, n=20), "nb2", "pl"
+    small, corrected = od.fit(*model, small_sample=True), od.fit(*model, correction="leverage")
+    assert small.dispersion == pytest.approx(corrected.dispersion)
+
+
+def test_a_dispersion_formula_has_errors_that_allow_for_kurtosis():
+    """Each log φ is that of a sample variance, whose relative variance is (2 + kurtosis)/n."""
+    fit = od.fit("y ~ g", sample(False), "quasipoisson", "pl", dispersion="~ g")
+    mu, phi = fit.fittedvalues[0], fit.dispersion[0]
+    skewness, kurtosis = stats.nbinom.stats(mu / (phi - 1), 1 / phi, moments="sk")
+    of_mean = np.sqrt(phi / mu)  # φ is the variance over the mean, which is estimated too
+    variance = (2 + kurtosis - 2 * skewness * of_mean + of_mean**2) / 20
+    assert fit.tidy("dispersion").loc["Intercept", "se"] ** 2 == near(variance)
+
+
+def test_with_a_sandwich_terms_have_walds_test():
+    fit = od.fit("y ~ x", sample(False), "nb2", "moments", cov="HC0")
+    assert od.anova(fit).table.loc["x", "p"] == near(2 * stats.norm.sf(fit.tvalues["x"]))
+
+
+def test_where_the_inflation_follows_the_mean_p_is_from_the_integral_of_the_quasi_score():
+    table, options = sample(True), {"family": "logistic-normal", "method": "moments", "trials": "m"}
+    fit = od.fit("y ~ x", table, **options)
+    null = od.fit("y ~ 1", table, dispersion=fit.dispersion, **options)
+
+    def score(pi, y, m):
+        return (y - m * pi) / (pi * (1 - pi) * (1 + fit.dispersion**2 * (m - 1) * pi * (1 - pi)))
+
+    rows = zip(null.fittedvalues, fit.fittedvalues, table["y"], table["m"], strict=True)
+    change = 2 * sum(integrate.quad(score, start, end, (y, m))[0] for start, end, y, m in rows)
+    assert od.anova(fit).table.loc["x", "p"] == near(stats.chi2.sf(change, 1))

@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from by_hand import matrix
 from numpy.testing import assert_allclose
-from samples import TESTS, mixed
+from samples import TESTS, assert_same_fit, mixed, repeated, sample
 
 import overdisp_core as od
 
@@ -70,3 +71,36 @@ def test_hc1_with_fewer_groups_than_coefficients():
 def test_a_prediction_interval_cannot_use_a_sandwich():
     with pytest.warns(od.OverdispWarning, match="poisson variance"):
         od.fit("y ~ x", mixed(), cluster="id").predict(interval="prediction")
+
+
+@pytest.mark.parametrize("cov", ["HC0", "HC1", "HC3", "stata", "nb2"])
+def test_each_sandwich_of_a_poisson_fit_by_hand(cov):
+    """MacKinnon and White's (1985) meats, and the NB2 variance with α by least squares."""
+    table = sample(False)
+    fit = od.fit("y ~ x", table, cov=cov)
+    X, mu = matrix(table), fit.fittedvalues.to_numpy()
+    squares, bread = (table["y"].to_numpy() - mu) ** 2, np.linalg.inv(X.T * mu @ X)
+    variance = {
+        "HC0": squares,
+        "HC1": squares * 60 / 58,
+        "HC3": squares / (1 - mu * np.diag(X @ bread @ X.T)) ** 2,
+        "stata": squares * 60 / 59,
+        "nb2": mu + mu**2 * (squares - mu).sum() / (mu**2).sum(),
+    }[cov]
+    assert_allclose(fit.cov_params(), bread @ (X.T * variance @ X) @ bread, rtol=1e-6)
+
+
+def test_heagertys_working_sandwich_by_hand():
+    table = sample(True)
+    fit = od.fit("y ~ x", table, trials="m", cov="betabinomial")
+    X, y, m, pi = matrix(table), table["y"], table["m"].to_numpy(), fit.fittedvalues.to_numpy()
+    V = m * pi * (1 - pi)
+    rho, bread = np.mean(((y - m * pi) ** 2 / V - 1) / (m - 1)), np.linalg.inv(X.T * V @ X)
+    meat = X.T * V * (1 + rho * (m - 1)) @ X
+    assert_allclose(fit.cov_params(), bread @ meat @ bread, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"cov": "HC3"}, {"cov": "nb2"}, {"cluster": "id"}])
+def test_a_sandwich_counts_each_row_by_its_frequency(options):
+    weighted = od.fit("y ~ x", mixed(), weights="w", **options)
+    assert_same_fit(weighted, od.fit("y ~ x", repeated(mixed()), **options))

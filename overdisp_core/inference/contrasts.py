@@ -19,6 +19,7 @@ from ..solver.findings import listed
 from . import multiplicity
 
 _MOST_COMPARED = 100
+_ROUNDING = 1e-12
 _ALIKE = 1e-7  # a contrast is determined if the stand-ins agree on it to within this share
 
 
@@ -78,7 +79,9 @@ def differences(
         centre = link.predictor(value)
         slope = link.inverse(Jet.variable("mean", centre)).grad["mean"]
         both = np.column_stack([centre, G / np.reshape(slope, (-1, 1))])
-        found.append(both[first] - both[second])
+        # What cancels must do so exactly, as the variance in an open direction is enormous.
+        cancels = np.isclose(both[first], both[second], _ROUNDING, 0)
+        found.append(np.where(cancels, 0, both[first] - both[second]))
     alike = np.abs(found[0] - found[-1]).max(axis=1) <= _ALIKE * np.abs(found[0]).max(axis=1)
     found[0][~alike] = np.nan
     gap, G = found[0][:, 0], found[0][:, 1:]

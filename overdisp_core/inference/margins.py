@@ -87,7 +87,8 @@ def margins(
     if lost := list(table.index.get_level_values(-1)[table["estimate"].isna()].unique()):
         doubts.append(
             f"There is no average effect of {', '.join(lost)}: in some rows the mean is "
-            "undetermined, has an infinite slope, or only jumps. Compare predictions instead."
+            "undetermined, has an infinite slope, or only jumps. Compare predictions instead, "
+            "or for a nested factor use od.means."
         )
     known = ~np.isnan(found[:, 0])
     doubts += of_blanks(fitted, found[known, 1:], table["lower"].to_numpy()[known], "effects")

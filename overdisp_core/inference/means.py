@@ -250,7 +250,7 @@ def _name(fit: Fitted, kind: str, rate: bool) -> str:
 
 def _notes(fit: Fitted, variables: list[str], averaged: list[str]) -> list[str]:
     notes = cautions.of_covariance(fit)
-    if crossed := sorted(nests.crossed_with(fit, variables) & set(averaged)):
+    if crossed := sorted(nests.crossed_with(fit, variables, averaged)):
         notes.append(f"The effect differs with {', '.join(crossed)}, and these are averages.")
     if isinstance(fit.family, SharedEffect) and fit.family.link is not LOG:
         notes.append("These average over the random effect; the coefficients hold it fixed.")
@@ -322,7 +322,7 @@ class _Average:
             eta = {k: np.where(np.isnan(v), self.of(eta[k]), v) for k, v in direct.items()}
         f = prediction.quantity(fit, size, eta, kind)
         inside = 1.0 * ~prediction.at_limit(fit, f, size, eta, kind)
-        found = f.value, fit.gradient(f, parts, eta), inside
+        found = f.value, prediction.delta(fit, f, parts, eta, kind), inside
         value, G, inside = map(self.of, found) if self.of_means else found
         return value, np.where((np.isnan(value) | (inside == 0))[:, None], np.nan, G)
 

@@ -60,9 +60,11 @@ def _terms(fit: Fitted, part: str) -> list[set[str]]:
     ]
 
 
-def crossed_with(fit: Fitted, variables: Collection[str]) -> set[str]:
-    """The columns that share a term of the mean with any of these."""
-    return {name for used in _terms(fit, "mean") if not used.isdisjoint(variables) for name in used}
+def crossed_with(fit: Fitted, variables: list[str], others: list[str]) -> set[str]:
+    """Those others that share a term of the mean with the variables, and are not within them."""
+    nests = find(fit, [name for name in variables + others if settings.has_levels(fit, name)])
+    sharing = {name for used in _terms(fit, "mean") if used & set(variables) for name in used}
+    return {name for name in sharing & set(others) if nests.get(name, set()).isdisjoint(variables)}
 
 
 def grid(

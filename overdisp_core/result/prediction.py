@@ -11,6 +11,8 @@ import pandas as pd
 from ..common.arrays import ALL, Array, Values
 from ..common.guards import check_alpha
 from ..design import columns
+from ..design.coding import Part
+from ..design.rank import outside
 from ..design.response import counts
 from ..design.rows import probe
 from ..design.specification import Predictors, own_column
@@ -63,6 +65,14 @@ def quantity(
     if count is not None:  # far in a tail, a probability is small without being at a limit
         nothing, value = nothing & (sum(map(np.isinf, eta.values())) > 0), np.minimum(value, 1)
     return Jet(np.where(unknown, np.nan, np.where(nothing, 0.0, value)), f.grad)
+
+
+def delta(fit: Fitted, f: Jet, parts: dict[str, Part], eta: dict[str, Array], kind: str) -> Array:
+    """A prediction's derivatives in the coefficients; NaN for a count part that only drifts."""
+    G, ways = fit.gradient(f, parts, eta), fit.estimates["mean"].open_ended
+    if ways and kind in ("count", "link"):
+        G[outside(parts["mean"].X, ways[0]).any(axis=1) & np.isfinite(eta["mean"])] = np.nan
+    return G
 
 
 def at_limit(fit: Fitted, f: Jet, size: Array, eta: dict[str, Array], kind: str) -> Array:
@@ -244,7 +254,7 @@ def predict(
     if interval == "confidence":
         if not f.grad:
             raise InputError(f"The {family.name} family has no interval for its {kind}.")
-        G = fit.gradient(f, rows.parts, eta)
+        G = delta(fit, f, rows.parts, eta, kind)
         G[~known | at_limit(fit, f, rows.size, eta, kind)] = np.nan
         se, reach = effect.errors(fit, f, G, alpha)
         lower, upper = ends(fit, kind, rows.size, f.value, reach)

@@ -122,6 +122,7 @@ def test_levels_of_a_nested_factor_are_chosen_and_drawn():
     fit, each = quietly(od.fit, "y ~ zone/site", sites()), sites().groupby("site")["y"].mean()
     some = od.means(fit, "zone", at={"site": list("acd")})
     assert_allclose(some.table["mean"], [each["a"], stats.gmean(each[["c", "d"]])])
+    assert "differs with" not in str(some)
     assert "Averaged" not in str(od.means(fit, "site"))
     found = od.means(fit, "site", by="zone")
     assert "for 2 or 3 means" in words(found.contrasts())
@@ -154,6 +155,14 @@ def test_a_block_of_zeros_changes_no_ratio(options):
     rest = {"hurdle": "~ 1"} if "hurdle" in options else options
     expected = od.means(quietly(od.fit, "y ~ g + block", d[:9], **rest), "g")
     assert_allclose(*(m.contrasts(scale="ratio").table for m in (found, expected)), 1e-4, 1e-6)
+
+
+def test_a_block_of_zeros_changes_no_ratio_of_the_count_part():
+    fit = quietly(od.fit, "y ~ g + block", blocks(), hurdle="~ block")
+    with pytest.warns(od.OverdispWarning, match="no interval"):
+        found = od.means(fit, "g", kind="count")
+    expected = od.means(od.fit("y ~ g + block", blocks()[:9], truncated=True), "g", kind="count")
+    assert_allclose(found.contrasts().table, expected.contrasts().table, 1e-4, 1e-6)
 
 
 def test_a_contrast_that_depends_on_the_block_of_zeros_is_not_given():

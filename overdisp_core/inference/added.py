@@ -98,6 +98,8 @@ def added_variable(fit: Fit, rival: Fit | Any) -> AddedVariable:
 
 def _candidate(fit: Fitted, rival: Any) -> tuple[Array, str]:
     frame, base = fit.design.frame, fit.family.base
+    if isinstance(rival, str) and rival not in frame:
+        raise InputError(f"{rival!r} is not a column of this fit's model. Give its values instead.")
     if not isinstance(rival, Fit):
         given = columns.aligned(rival, frame, frame, "candidate")
         values = columns.option(frame, given, "candidate")

@@ -275,7 +275,9 @@ class Fit:
             One minus the coverage.
         trials, exposure, offset : str, array or number, optional
             Those of the new rows. An exposure or offset replaces the fit's own, however the fit
-            spelt it, so ``exposure=1`` gives a rate even after ``offset(log(t))``.
+            spelt it, so ``exposure=1`` gives a rate even after ``offset(log(t))``. With a hurdle or
+            truncation the mean is not proportional to the exposure: use ``rate=True`` in
+            :func:`means`.
         count : int, str or array, optional
             With ``kind="probability"``, the k in P(Y = k): one for all rows, or one for each.
         conditional : bool

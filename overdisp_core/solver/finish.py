@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ..methods.model import Model
 
 _TOUCHING = 1e-5  # a constraint with less slack than this binds
+_EXACT = 1e-16  # a constant factor this small is made of rounding error
 _VAGUE = 1e3  # a variance in the dispersion's predictor that marks a nearly flat ridge
 
 
@@ -207,6 +208,13 @@ class Finished:
             "negative. The standard errors are for estimates held to that boundary.",
             "boundary",
         )
+        if self.family.constant_factor and self.batch.problem.others:
+            phi = self.family.reported_dispersion(self.eta).max(axis=1)
+            yield Finding(
+                np.flatnonzero(phi < _EXACT),
+                "The model fits every row exactly, so φ and the standard errors are zero. That "
+                f"shows no precision: use the {self.family.base.name} family's errors instead.",
+            )
         for r, note in self.family.cautions(self.design.size, self._jets).items():
             yield Finding(np.array([r]), note)
 

@@ -4,7 +4,7 @@ import pytest
 
 import overdisp_core as od
 from overdisp_core.errors import InputError
-from overdisp_core.models.family import QUASI_METHODS
+from overdisp_core.methods import METHODS
 from overdisp_core.replication.ledger import Check, Row
 from overdisp_core.replication.narration import analysis, formatted, narrate, notice
 from overdisp_core.replication.passages import Changes, check_marks
@@ -46,7 +46,7 @@ def test_formats(value, spec, text):
     assert formatted(value, spec) == text
 
 
-@pytest.mark.parametrize("method", ["ml", "ql-ml", *QUASI_METHODS])
+@pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_words(method):
     fit = od.fit("faults ~ log(length)", od.load("fabric"), "nb2", method)
     assert analysis(fit)["words"].startswith("a negative binomial (NB2) model, fitted by ")

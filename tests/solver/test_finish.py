@@ -150,6 +150,11 @@ def test_no_term_is_blamed_where_dropping_one_cannot_help(right):
         assert "Merge" not in str(fit)
 
 
+def test_errors_of_zero_come_with_a_warning():
+    with pytest.warns(od.OverdispWarning, match="fits every row exactly"):
+        od.fit("y ~ g", {"y": [3, 3, 5, 5], "g": list("aabb")}, "quasipoisson")
+
+
 def test_a_boundary_is_noted_without_a_warning():
     responses = pd.DataFrame({"a": [5, 6] * 20, "b": [1, 30] * 20})
     with warnings.catch_warnings(action="error"):

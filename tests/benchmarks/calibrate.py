@@ -13,17 +13,17 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
-from small_studies import SMALL_TABLES, SmallStudy
+from small_studies import NULL_STUDIES, SMALL_TABLES, NullStudy, SmallStudy
 from studies import TABLES as LARGE_TABLES
 from studies import Study
 
 IN_FULL = Path(__file__).with_name("calibration.md")
 PAGE = Path(__file__).parents[2] / "book/reference/calibration.md"
-TABLES: dict[str, list] = {**LARGE_TABLES, **SMALL_TABLES}
+TABLES: dict[str, list] = {**LARGE_TABLES, **SMALL_TABLES, "simulated": NULL_STUDIES}
 SURPRISING = 0.001  # the chance that a cell whose true rate is 5% is marked as too high
 
 
-def errors(study: Study | SmallStudy, samples: int | None) -> dict[str, str]:
+def errors(study: Study | SmallStudy | NullStudy, samples: int | None) -> dict[str, str]:
     """One row of a table."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

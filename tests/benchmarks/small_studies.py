@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from studies import rejects
 
 import overdisp_core as od
 
@@ -97,6 +98,46 @@ def both(name: str, truth: str, size: float, family: str = "", **options: Any) -
     return [SmallStudy(name, truth, size, options, small, samples) for small in (False, True)]
 
 
+@dataclass(frozen=True)
+class NullStudy:
+    """The tests of overdispersion when there is none, with and without simulation."""
+
+    name: str
+    mean: float | None
+    """That of the counts at x = 0, or None for proportions."""
+    size: int
+    samples: int = 600
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, {self.size} rows"
+
+    def run(self, samples: int) -> pd.DataFrame:
+        rng = np.random.default_rng(zlib.crc32(self.label.encode()))
+        design = rows(np.linspace(-1, 1, self.size))
+        if self.mean is None:
+            y = draw("binomial", 0, design, rng, samples)
+        else:
+            y = rng.poisson(self.mean * np.exp(SLOPE * design["x"]), (samples, self.size))
+        return pd.DataFrame([self.rejections(design.assign(y=y[k]), k) for k in range(samples)])
+
+    def rejections(self, table: pd.DataFrame, seed: int) -> dict[str, float]:
+        trials, wider = ("m", "betabinomial") if self.mean is None else (None, "nb2")
+        base, fit = (od.fit("y ~ x", table, family, trials=trials) for family in (None, wider))
+        p = {}
+        for how, options in (("", {}), (", simulated", {"n": 99, "seed": seed})):
+            p[f"`lr_test`{how}"] = od.lr_test(fit, base, **options).pvalue
+            p[f"`score_test`{how}"] = od.score_test(base, **options).pvalue
+            deviance, pearson = od.goodness_of_fit(base, **options).table["p"]
+            p |= {f"Deviance{how}": deviance, f"X²{how}": pearson}
+        return {check: rejects(p[check]) for check in sorted(p)}
+
+
+NULL_STUDIES = [
+    NullStudy(name, mean, size)
+    for name, mean in (("counts near 2", 2), ("counts near 10", 10), ("proportions", None))
+    for size in (10, 40)
+]
 SMALL_TABLES = {
     "rows": [
         *both("quasipoisson, φ = 4", "nb1", 3, "quasipoisson"),

@@ -14,7 +14,7 @@ from scipy import special
 
 import overdisp_core as od
 from overdisp_core.common.guards import quiet
-from overdisp_core.inference.paths import paths
+from overdisp_core.inference.curves import curves
 from overdisp_core.methods import methods_for
 from overdisp_core.models.registry import FAMILIES
 from overdisp_core.result.fit import fitted_of
@@ -109,8 +109,8 @@ class Sample:
 
     def profile_misses(self, parameter: str, value: float, fit: od.Fit | None = None) -> float:
         """The same as asking od.profile for its interval, without the search for the ends."""
-        path = paths(fitted_of(fit or self.fit), parameter)[1]
-        beyond = path.statistic(float(path.link.forward(value))) - path.cutoff(LEVEL)
+        curve = curves(fitted_of(fit or self.fit), parameter)[1]
+        beyond = curve.statistic(float(curve.link.predictor(value))) - curve.cutoff(LEVEL)
         return np.heaviside(beyond, 0)
 
 

@@ -16,12 +16,15 @@ from overdisp_core.inference.common import Test
 from overdisp_core.inference.envelope import Envelope
 from overdisp_core.result import cautions
 from overdisp_core.result.fit import Fit, fitted_of, generator
-from overdisp_core.result.table import LEVEL
+from overdisp_core.result.table import LEVEL, Table
 from overdisp_core.tools.report import candidates
 from overdisp_core.tools.report.candidates import Candidate
 
 ENVELOPE_ROWS = 1_000
 FEWEST_SAMPLES = 39  # with fewer, a 95% band has no ends
+_TEST_SAMPLES = 999
+_MOST_SIMULATED, _MOST_TEST_WORK = 500, 200_000  # observations, and those times coefficients²
+_FEW_EVENTS, _MOST_THIN = 5, 4.5  # expected in a thin cell, and the number of such cells
 _MOST_WORK = 8_000  # rows times their cost, for a random intercept's envelope of some ten seconds
 _PROPORTION_COST = 3  # times that of a count
 _ROWS_EACH = 10  # for each coefficient, at least, in the sample for an envelope
@@ -119,21 +122,46 @@ class Analysis:
         return None if self.base.df_resid > 0 else "no observation is left once the mean is fitted"
 
     @cached_property
+    def simulation(self) -> dict[str, int]:
+        """The options that simulate the tests' p-values, unless that would take many seconds."""
+        n, width, rows = self.base.nobs, len(self.base.params), fitted_of(self.base).rows
+        # A thin cell is often all zeros in a sample, and each pattern of those is refitted apart.
+        thin = np.sum(rows.weights * rows.leverage * (rows.variance < _FEW_EVENTS * rows.leverage))
+        quick = n <= _MOST_SIMULATED and n * width**2 <= _MOST_TEST_WORK and thin < _MOST_THIN
+        return {"n": _TEST_SAMPLES, "seed": self.seed} if quick else {}
+
+    @cached_property
+    def goodness(self) -> Table | str | None:
+        """The simulated tests of the deviance and of X²."""
+        return (
+            attempt(od.goodness_of_fit, self.base, **self.simulation) if self.simulation else None
+        )
+
+    @cached_property
     def tests(self) -> dict[str, Test]:
         """One-sided tests for overdispersion, by name."""
+        if self.blind:
+            return {}
         shapes = {"constant": "a constant factor"}
         if self.proportions:
             shapes["betabinomial"] = "beta-binomial variance"
         else:
             shapes["quadratic"] = "variance μ + αμ²"
         found = {
-            f"Score test, {words}": attempt(od.score_test, self.base, shape, adjusted=True)
+            f"Score test, {words}": attempt(
+                od.score_test, self.base, shape, True, **self.simulation
+            )
             for shape, words in shapes.items()
         }
         for model in self._suitable["usual"]:
-            if isinstance(fit := self.outcome(model), Fit):
-                found[f"Likelihood ratio, {model.name}"] = attempt(od.lr_test, fit)
-        return {k: test for k, test in found.items() if isinstance(test, Test) and not self.blind}
+            fit = self.outcome(model)
+            if self.cluster and self.simulation:  # these tests take the rows as independent
+                fit = attempt(self._fit, model, cluster=None)
+            if isinstance(fit, Fit):
+                found[f"Likelihood ratio, {model.name}"] = attempt(
+                    od.lr_test, fit, **self.simulation
+                )
+        return {k: test for k, test in found.items() if isinstance(test, Test)}
 
     @cached_property
     def zeros(self) -> tuple[int, float]:
@@ -160,8 +188,9 @@ class Analysis:
         (seen, expected), n = self.zeros, self.base.nobs
         excess = seen > 0 and special.betainc(seen, n - seen + 1, min(expected / n, 1)) < LEVEL
         # The other tests give most weight to a few large rows, which the mean fits almost exactly.
+        # A simulated p near 1 is no guide, since in sparse counts most samples tie with the data.
         constant = self.tests.get("Score test, a constant factor")
-        under = not over and constant is not None and constant.pvalue > 1 - LEVEL
+        under = not over and constant is not None and special.ndtr(constant.statistic) < LEVEL
         return Signs(over, under, bool(excess))
 
     # ---- The choice

@@ -10,8 +10,10 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from overdisp_core.common import progress
 from overdisp_core.design.formula import quoted
 from overdisp_core.errors import InputError
+from overdisp_core.inference.simulated import ERROR
 from overdisp_core.result.table import LEVEL, number, p_value
 from overdisp_core.tools.report import conclusions, effects, figures, sections, wording
 from overdisp_core.tools.report.analysis import Analysis, attempt
@@ -30,7 +32,7 @@ _TEMPLATES.globals.update(
     conclusions=conclusions, effects=effects, figures=figures, sections=sections
 )
 _TEMPLATES.globals.update(attempt=attempt, likeness=likeness, on_scale=on_scale)
-_TEMPLATES.globals.update(LEVEL=LEVEL, MOST_NAMED=wording.MOST_NAMED)
+_TEMPLATES.globals.update(LEVEL=LEVEL, ERROR=ERROR, MOST_NAMED=wording.MOST_NAMED)
 
 
 def make_page(
@@ -38,7 +40,8 @@ def make_page(
 ) -> str:
     """The report on a file, which was read with these options and gave these warnings."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # each fit's cautions are in its notes
+        # Each fit's cautions are in its notes.
+        with warnings.catch_warnings(action="ignore"), progress.shown("report"):
             body = _TEMPLATES.get_template("report.html").render(
                 analysis=analysis,
                 claims=conclusions.claims(analysis),

@@ -191,16 +191,12 @@ class Fitted:
         )
         return {k: e.eta for k, e in self.estimates.items()} if dear and plenty and usual else None
 
-    def problem(self, family: Family | None = None, **extra: float) -> Problem:
+    def problem(self) -> Problem:
         """Its problem with the estimates as offsets, so that zero coefficients give the fit."""
-        design, family, predictors = self.design, family or self.family, {}
+        design, predictors = self.design, {}
         for name, e in self.estimates.items():
-            X = design.part(name).X @ e.transform
-            predictors[name] = Predictor(
-                X, finite(e.eta), np.ones(X.shape[1]), family.parameter(name)
-            )
-        for name, value in extra.items():
-            predictors[name] = Predictor(offset=np.full(1, value), parameter=family.parameter(name))
+            X, parameter = design.part(name).X @ e.transform, self.family.parameter(name)
+            predictors[name] = Predictor(X, finite(e.eta), np.ones(X.shape[1]), parameter)
         data = Rows(design.y[None], design.weights[None], design.size)
         return Problem(data, predictors, design.group, subgroup=design.subgroup)
 

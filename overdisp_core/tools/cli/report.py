@@ -27,9 +27,9 @@ def add(commands: Any) -> ArgumentParser:
         help="labels of rows that belong together; brings cluster-robust errors and random "
         "intercepts",
     )
-    option = parser.add_argument_group("the envelopes").add_argument
-    option("--samples", type=int, default=99, metavar="N", help="simulations each (default: 99)")
-    option("--seed", type=int, default=1, metavar="N", help="for the simulations (default: 1)")
+    option = parser.add_argument_group("the simulations").add_argument
+    option("--samples", type=int, default=99, metavar="N", help="for each envelope (default: 99)")
+    option("--seed", type=int, default=1, metavar="N", help="for envelopes and tests (default: 1)")
     inputs.add_reading(parser)
     return parser
 

@@ -108,4 +108,9 @@ def differences(
     if any(count > 1 for _, count in sizes):
         counts = [" or ".join(map(str, sorted(set(each)))) for each in zip(*sizes, strict=True)]
         notes.append(multiplicity.NOTES[method].format(means=counts[0], pairs=counts[1]))
+    if (table["se"] == 0).any():
+        notes.append(
+            "Some of these means are equal by the model's own form, since it has no term in which "
+            "they differ. Their contrasts are assumed, not estimated."
+        )
     return table.rename(columns={"estimate": "difference"}), notes

@@ -189,8 +189,8 @@ def means(
         name: given[name] if name in given else _usual(fitted, name, variables, by, usual_offset)
         for name in dict.fromkeys([*shown, *settings.variables(fitted)])
     }
-    # A column that has one value in the rest of the model has the same in the exposure.
-    own_offset = usual_offset and all(len(values[name]) > 1 for name in exposure.shared(fitted))
+    # A column that the rest of the model uses has the same values in the exposure.
+    own_offset = usual_offset and not exposure.shared(fitted)
     grid, cell, weight = nests.grid(fitted, values, shown)
     keys = grid[shown].iloc[np.unique(cell, return_index=True)[1]].reset_index(drop=True)
     rows = _predictors(fitted, grid, own_offset)
@@ -201,7 +201,7 @@ def means(
     per = average.exposure if rate else np.ones(1)
     table = pd.DataFrame({k: v / per for k, v in columns.items()}, keys.set_index(shown).index)
 
-    hidden = {*shown, *(in_offsets - exposure.shared(fitted) if own_offset else ())}
+    hidden = {*shown, *(in_offsets if own_offset else ())}
     others = [name for name in values if name not in hidden]
     averaged = [name for name in others if grid[name].groupby(cell).nunique().max() > 1]
     held = {name: values[name] for name in others if len(values[name]) == 1}
@@ -214,13 +214,20 @@ def means(
         facts += (
             [] if fitted.design.proportions else [("Exposure", number(average.exposure.mean()))]
         )
-    facts += [("Averaged over", ", ".join(averaged))] if averaged else []
+    over = [f"{k} ({', '.join(map(number, given[k]))})" if k in given else k for k in averaged]
+    facts += [("Averaged over", ", ".join(over))] if over else []
 
     doubts = prediction.of_level(fitted, kind) + exposure.of_extrapolation(fitted, rows, kind)
     blanks = prediction.of_blanks(fitted, G, lower, "means")
+    if averaged and not average.of_means and (np.isfinite(value) & np.isnan(G[:, 0])).any():
+        blanks.append(
+            f"The linear predictor is averaged over {', '.join(averaged)}, so one level that is at "
+            "a limit, such as one with no events, takes the mean with it. Leave it out with at=."
+        )
     for note in doubts + blanks:
         warn(note)
     notes = _notes(fitted, variables, averaged) + doubts
+    notes += ["A rate is the mean for each unit of exposure."] if rate else []
     if (rate or not usual_offset) and not exposure.proportional(fitted, kind):
         notes.append("In this model, the mean for each unit of exposure changes with the exposure.")
     what = _name(fitted, kind, rate)

@@ -137,7 +137,7 @@ def fit(
     given = dict(locals())
     with _READING:
         model, design = specify(formula, data, given)
-    check_observable(model.family, design.y, design.frame.index, design.response)
+    check_observable(model.family, design.y, design.index, design.response)
     result = fit_design(model, design)
     for finding in result.findings:
         if finding.is_warning:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from .groups import Grouping, nested
 from .rows import take
 from .specification import Specification, own_column
 
+_CONSTANT = Part()
 _MOST_REPEATS = 5_000_000  # Knots and means need no more rows than these to respect frequencies.
 
 
@@ -35,8 +36,10 @@ class Design:
     """Trials for proportions, exposure for counts."""
     weights: Array
     parts: dict[str, Part]
-    frame: pd.DataFrame
-    """The columns that the specification reads, under the caller's index."""
+    covariates: dict[str, pd.Series]
+    """The columns that the specification reads."""
+    index: pd.Index
+    """The caller's labels for the rows."""
     specification: Specification
     proportions: bool
     cluster: Array | None = None
@@ -47,6 +50,10 @@ class Design:
     left_out: dict[str, int] = field(default_factory=dict)
     success: str | None = None
     """The word in the response that counts as a success, if it holds words."""
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.covariates, self.index, copy=False)
 
     @property
     def formula(self) -> str:
@@ -63,7 +70,7 @@ class Design:
     @property
     def units(self) -> pd.Index:
         """The labels of the groups, or of the rows if there are none."""
-        return self.groupings[0].labels if self.groupings else self.frame.index
+        return self.groupings[0].labels if self.groupings else self.index
 
     @property
     def frequencies(self) -> Array:
@@ -74,7 +81,7 @@ class Design:
         return int(self.frequencies.sum())
 
     def part(self, name: str) -> Part:
-        return self.parts.get(name) or Part()
+        return self.parts.get(name, _CONSTANT)
 
     def with_part(self, name: str, part: Part) -> Design:
         return replace(self, parts={**self.parts, name: part})
@@ -83,7 +90,8 @@ class Design:
         return replace(
             self,
             y=self.y[rows],
-            frame=self.frame.iloc[rows],
+            covariates={name: column.iloc[rows] for name, column in self.covariates.items()},
+            index=self.index[rows],
             parts={name: part.take(rows) for name, part in self.parts.items()},
             size=take(self.size, rows),
             weights=take(self.weights, rows),
@@ -131,9 +139,9 @@ def build_design(
     y, weights, success = _observations(sample, list(map(declared, outcomes)), whole)
     groupings, cluster = _groups(sample, random)
     typed, sources = _covariates(sample, uses, options)
-    frame = pd.DataFrame(typed, sample.index, copy=not columns.COPY_ON_WRITE)
+    covariates = {k: v if columns.COPY_ON_WRITE else v.copy() for k, v in typed.items()}
 
-    repeated = cache(partial(_repeated, frame, weights))
+    repeated = cache(partial(_repeated, typed, weights))
     codings = {name: Coding.learn(side, typed, repeated) for name, side in terms.items()}
     specification = Specification(codings, sources, uses)
     predictors = specification.at(typed)
@@ -143,7 +151,8 @@ def build_design(
         size=predictors.size,
         weights=weights,
         parts=predictors.parts,
-        frame=frame,
+        covariates=covariates,
+        index=sample.index,
         specification=specification,
         proportions="trials" in sample.given,
         cluster=cluster,
@@ -222,8 +231,9 @@ def _covariates(
     return typed, sources
 
 
-def _repeated(frame: pd.DataFrame, weights: Array) -> pd.DataFrame | None:
+def _repeated(typed: Columns, weights: Array) -> pd.DataFrame | None:
     """Each row as often as it was observed, or in proportion to that if there are millions."""
+    frame = pd.DataFrame(typed, typed.index, copy=False)
     share = min(1, (_MOST_REPEATS + len(frame)) / weights.sum())
     times = np.ceil(weights * share).astype(int)
     return None if times.max() == 1 else frame.iloc[np.repeat(np.arange(len(frame)), times)]

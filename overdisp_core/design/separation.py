@@ -24,6 +24,8 @@ def plainly_regular(X: Array, inner: Array) -> Array:
     """For each replicate, whether its rows with side 0 alone determine every coefficient."""
     if len(X) == 1:
         return inner.any(axis=1) | (X.shape[1] == 0)
+    if inner.all():  # the columns are independent
+        return np.ones(len(inner), bool)
     rows = probe(len(X))
     X, inner = X[rows], inner[:, rows]
     gram = (X.T * inner[:, None, :]) @ X

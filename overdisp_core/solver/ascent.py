@@ -106,6 +106,9 @@ class Ascent:
         """A few large counts can drag the base fit far from the fit with much dispersion."""
         first = self.base_fit(family, problem, barrier)
         first.converged &= _starts_as_base(family, problem)
+        y, size, offset = problem.data.y, problem.data.size, problem.predictors["mean"].offset
+        if np.ptp(family.base.empirical(y, size) - offset) < _FAR_APART:  # no count stands out
+            return [first]
         even = least_squares(family, problem, weighted=False)
         apart = problem.predictors["mean"].sample @ (even - first.coef)[:, problem.blocks["mean"]].T
         return [first, Solution.at(even)] if np.ptp(apart, axis=0).max() > _FAR_APART else [first]

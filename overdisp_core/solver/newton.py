@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import ALL, Array
 from .matrices import solve_upward, standardise
 from .objective import Objective
 from .records import Stacked
@@ -84,24 +84,25 @@ def maximise(
         going = going[~done & ~stalled]
         if not len(going):
             break
+        on = going if len(going) < len(coef) else ALL  # a slice is quicker
         # A climb that takes this long is bound for infinity, so let it stride.
         longest = LONGEST_STEP * _STRIDE ** max(iteration - _PATIENCE, 0)
-        reach = objective.reach(step[going]) * np.maximum(length[going], 1)
-        move = step[going] * (length[going] * longest / np.maximum(reach, longest))[:, None]
-        new_value, new_grad, new_hess = objective(coef[going] + move, which[going])
-        new_step, new_decrement = newton_step(new_grad, new_hess, free[going])
+        reach = objective.reach(step[on]) * np.maximum(length[on], 1)
+        move = step[on] * (length[on] * longest / np.maximum(reach, longest))[:, None]
+        new_value, new_grad, new_hess = objective(coef[on] + move, which[on])
+        new_step, new_decrement = newton_step(new_grad, new_hess, free[on])
         if score_only:
-            new_value = value[going] + new_value + ((grad[going] + new_grad) * move).sum(axis=1) / 2
+            new_value = value[on] + new_value + ((grad[on] + new_grad) * move).sum(axis=1) / 2
         noise = objective.noise + _ROUNDING * np.abs(new_value)
-        better = (new_value >= value[going] - noise) & np.isfinite(new_value + new_decrement)
+        better = (new_value >= value[on] - noise) & np.isfinite(new_value + new_decrement)
         taken = going[better]
         coef[taken] += move[better]
         value[taken], grad[taken] = new_value[better], new_grad[better]
-        longer = np.minimum(4 * length[going], 1)
+        longer = np.minimum(4 * length[on], 1)
         if iteration >= _SETTLING and not score_only:
-            longer[_drifting(step[going], new_step, decrement[going], new_decrement)] = LONGEST_STEP
+            longer[_drifting(step[on], new_step, decrement[on], new_decrement)] = LONGEST_STEP
         step[taken], decrement[taken] = new_step[better], new_decrement[better]
-        length[going] = np.where(better, longer, np.minimum(length[going] / 3, 1))
+        length[on] = np.where(better, longer, np.minimum(length[on] / 3, 1))
 
     last = converged & (decrement < TOLERANCE) & (objective.reach(step) < _SHORT)
     coef[last] += step[last]  # this doubles the number of correct digits, at no cost

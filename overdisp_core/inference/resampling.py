@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_JACKKNIFE_UNITS = 50_000
 _HUGE = 1e300  # stands for a replicate on a boundary, so that a quantile can be interpolated
+_UNMOVED = 1e-6  # a resampled error this small, beside the fit's own, is rounding error
 _OFTEN = 0.1  # a bootstrap lacks any one unit in a quarter of its resamples, or more
 _LOST = "did not give every estimate, and are left out of those that they lack"
 
@@ -79,6 +80,11 @@ class Resampled(Plottable):
         table = self._summary(estimate, self.replicates, self._df, self._alone[None], 0.05)
         self.bse, self.bias = (table[c].iloc[:width].rename(None) for c in ("se", "bias"))
         notes += _rest_on_one(estimate, self._alone[None], kind)
+        if len(same := self.bse.index[self.bse < _UNMOVED * fit.bse()]):
+            notes.append(
+                f"Every replicate gives the same {listed(same)}, because the rows behind it are "
+                "alike. That shows no precision: use the fit's own standard error."
+            )
         shown = [name for name in parts[1:] if name == "zero" or fit.design.part(name).varies]
         for name in shown:
             lost = _incomplete(fit.params(name), self._parts[name])

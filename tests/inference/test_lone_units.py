@@ -81,3 +81,8 @@ def test_nothing_to_draw_is_said():
     found = od.jackknife(od.fit("y ~ rest", clinics(), cluster="id"))
     with pytest.raises(od.InputError, match="nothing to draw"):
         found.plot()
+
+
+def test_an_estimate_that_no_resample_moves_is_not_called_precise():
+    fit = od.fit("y ~ g", {"y": [2, 2, 2, 2, 3, 4, 5, 2], "g": list("aaaabbbb")})
+    assert "Every replicate gives the same 'Intercept'," in str(od.jackknife(fit))

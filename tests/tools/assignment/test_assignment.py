@@ -50,7 +50,7 @@ def listed(folder, content):
         ("name,id\nLi,0012345\nBo,2024117.0\nCy,7700321.00\n", "id"),
         ("name;id\nLi;0012345\nBo;2024117,0\nCy;7700321,0\n", "id"),
         ("#,id\n1,0012345\n2,2024117\n3,7700321\n", "id"),
-        (gzip.compress(b"0012345\n2024117\n7700321"), None),
+        (gzip.compress(b"0012345\n2024117\n7700321", mtime=0), None),
     ],
 )
 def test_lists_as_people_save_them(tmp_path, content, column):
